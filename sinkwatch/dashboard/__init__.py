@@ -1,0 +1,1 @@
+"""The web pages. They read the database and nothing else."""

@@ -1,0 +1,1 @@
+"""Schema, migrations, bulk writes and queries: the only SQL."""

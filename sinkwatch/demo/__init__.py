@@ -1,0 +1,1 @@
+"""A simulated city and its replay through the real daemon."""

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: points, motion and changes. No files, SQL, clock or config."""

@@ -1,0 +1,1 @@
+"""Files in, scenes on the track's grid out."""
