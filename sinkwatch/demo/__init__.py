@@ -1,1 +1,0 @@
-"""A simulated city and its replay through the real daemon."""

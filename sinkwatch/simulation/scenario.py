@@ -1,0 +1,44 @@
+"""What happens in a simulated city, and when the satellite looks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from sinkwatch.simulation.motions import DAYS_PER_YEAR, Motion, Place
+from sinkwatch.simulation.radars import Radar
+
+FIRST_PASS = datetime(2023, 1, 5, 17, 45, tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A round piece of town whose buildings come or go."""
+
+    centre: Place
+    radius_m: float
+    scene: int  # the first that shows the change
+
+
+@dataclass(frozen=True)
+class Scenario:
+    radar: Radar
+    times: Sequence[datetime]
+    size_m: float = 2000.0
+    name: str = "Simulated city"
+    origin: tuple[float, float] = (2.17, 41.39)  # lon, lat of the centre
+    steady: Sequence[Motion] = ()  # linear in time: no reason for an alert
+    events: Sequence[Motion] = ()  # each should raise an alert
+    snow: Sequence[int] = ()  # scenes in which most scatterers are scrambled
+    demolished: Plot | None = None
+    built: Plot | None = None
+    temperature_known: bool = False
+    baselines_known: bool = True
+
+
+def passes(count: int, every_days: int = 12, first: datetime = FIRST_PASS) -> list[datetime]:
+    return [first + timedelta(days=every_days * scene) for scene in range(count)]
+
+
+def between(scene: int, every_days: int = 12) -> float:
+    """The time, in years, half-way between `scene` and the one before."""
+    return (scene - 0.5) * every_days / DAYS_PER_YEAR
