@@ -1,0 +1,81 @@
+"""Whole numpy columns to and from PostgreSQL, with no Python for each row."""
+
+import struct
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+from typing import Any, cast
+
+import numpy as np
+import psycopg
+from numpy.typing import NDArray
+from psycopg import sql
+from sqlalchemy import REAL, Boolean, Connection, DateTime, Double, Integer, Table
+
+from sinkwatch.values import Ints
+
+_HEADER = b"PGCOPY\n\xff\r\n\0" + struct.pack(">ii", 0, 0)
+_TRAILER = struct.pack(">h", -1)
+_WIRE_TYPES = {Integer: ">i4", REAL: ">f4", Double: ">f8", Boolean: "?", DateTime: ">i8"}
+_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
+# Bounds the memory of a write to some megabytes, however many rows it has.
+BLOCK_ROWS = 65_536
+
+
+def driver(connection: Connection) -> psycopg.Connection[Any]:
+    """The psycopg connection underneath, in the same transaction."""
+    if not connection.in_transaction():
+        connection.begin()  # or SQLAlchemy would not know that there is something to commit
+    return cast(psycopg.Connection[Any], connection.connection.driver_connection)
+
+
+def wire_times(times: Sequence[datetime]) -> Ints:
+    """Times as `copy_in` takes them: microseconds since 2000."""
+    return np.array([(time - _EPOCH) // timedelta(microseconds=1) for time in times], np.int64)
+
+
+def copy_in(
+    connection: Connection, table: Table, columns: Mapping[str, NDArray[Any] | str]
+) -> None:
+    """Append rows by binary COPY. A string is the same text in every row."""
+    texts = {name: text.encode() for name, text in columns.items() if isinstance(text, str)}
+    arrays = {name: array for name, array in columns.items() if not isinstance(array, str)}
+    lengths = {len(array) for array in arrays.values()}
+    if len(lengths) != 1:
+        raise ValueError(f"columns for {table.name} differ in length: {sorted(lengths)}")
+    (rows,) = lengths
+    if rows == 0:
+        return
+
+    # On the wire a row is its number of fields, then each field's size and bytes.
+    layout = [("fields", ">i2")]
+    for name in columns:
+        wire = f"S{len(texts[name])}" if name in texts else _WIRE_TYPES[type(table.c[name].type)]
+        layout += [(f"{name} size", ">i4"), (name, wire)]
+    records = np.empty(min(rows, BLOCK_ROWS), layout)
+    records["fields"] = len(columns)
+    for name in columns:
+        records[f"{name} size"] = records.dtype[name].itemsize
+    for name, text in texts.items():
+        records[name] = text
+
+    statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary)").format(
+        sql.Identifier(*table.fullname.split(".")), sql.SQL(", ").join(map(sql.Identifier, columns))
+    )
+    with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
+        copy.write(_HEADER)
+        for start in range(0, rows, BLOCK_ROWS):
+            block = records[: rows - start]
+            for name, array in arrays.items():
+                block[name] = array[start : start + BLOCK_ROWS]
+            copy.write(block.tobytes())
+        copy.write(_TRAILER)
+
+
+def read_integers(connection: Connection, table: Table, names: Sequence[str], track: str) -> Ints:
+    """A track's rows of some integer columns, as (rows, columns), in no particular order."""
+    statement = sql.SQL("SELECT string_agg({}, '') FROM {} WHERE track = %s").format(
+        sql.SQL(" || ").join(sql.SQL("int4send({})").format(sql.Identifier(n)) for n in names),
+        sql.Identifier(*table.fullname.split(".")),
+    )
+    ((packed,),) = driver(connection).execute(statement, [track], binary=True)
+    return np.frombuffer(packed or b"", ">i4").reshape(-1, len(names)).astype(np.int64)

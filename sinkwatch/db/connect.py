@@ -1,0 +1,126 @@
+"""Open a site's database: the server that a URL names, or else the embedded one."""
+
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psycopg
+from psycopg.conninfo import conninfo_to_dict
+from psycopg.errors import DuplicateTable, InsufficientPrivilege
+from sqlalchemy import Engine, create_engine, event, text
+from sqlalchemy.exc import OperationalError, ProgrammingError
+
+from sinkwatch.db.embedded.server import embedded_server
+from sinkwatch.db.migrations import migrate
+from sinkwatch.errors import UnavailableError, UserError
+
+# What a query raises when the server is away, or out of disk or memory. COPY raises the second.
+OUTAGES = (OperationalError, psycopg.OperationalError)
+
+_CONNECTION_DEFAULTS = {"connect_timeout": "10", "application_name": "sinkwatch"}
+_SCHEME = re.compile(r"postgres(ql)?(\+psycopg2?)?://", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Database:
+    engine: Engine
+    description: str  # which server and where; never holds a password
+
+
+@contextmanager
+def open_database(state_dir: Path, url: str | None = None) -> Iterator[Database]:
+    """Connect and migrate. Without a URL, the embedded server runs in `state_dir`/postgres.
+
+    An outage, on opening or escaping from the block, is raised as `UnavailableError`.
+    """
+    with ExitStack() as stack:
+        if url:
+            parameters = _parse(url)
+            place = _place(parameters)
+        else:
+            folder = state_dir.absolute() / "postgres"
+            parameters = _parse(stack.enter_context(embedded_server(folder)))
+            place = f"embedded in {folder}"
+        engine = _engine(parameters)
+        stack.callback(engine.dispose)
+        try:
+            _set_up(engine, place)
+            yield Database(engine, f"{_server_version(engine)}, {place}")
+        except OUTAGES as error:
+            raise UnavailableError(
+                f"The database ({place}) is not available: {outage_cause(error)}"
+            ) from None
+
+
+def outage_cause(error: Exception) -> str:
+    """One line on a database error, without the statement or its parameters."""
+    return " ".join(str(getattr(error, "orig", error)).partition("\n")[0].split())
+
+
+def _parse(url: str) -> dict[str, Any]:
+    # The URL is never quoted back, nor libpq's complaint about it: either may hold the password.
+    wrong = UserError(
+        "The database URL must look like postgresql://USER:PASSWORD@HOST:PORT/DATABASE. "
+        "In a password, write @ as %40, / as %2F, % as %25 and a space as %20."
+    )
+    scheme = _SCHEME.match(url.strip())
+    if scheme is None:
+        raise wrong
+    try:
+        parameters = conninfo_to_dict("postgresql://" + url.strip()[scheme.end() :])
+    except (psycopg.ProgrammingError, UnicodeError):
+        raise wrong from None
+    # A bare @ or / in the password moves the rest of it into one of these.
+    host, port, name = (str(parameters.get(key, "")) for key in ("host", "port", "dbname"))
+    if "@" in name or ("@" in host and host[0] != "/") or not re.fullmatch(r"[\d,]*", port):
+        raise wrong
+    return parameters
+
+
+def _place(parameters: dict[str, Any]) -> str:
+    user = f"{parameters['user']}@" if "user" in parameters else ""
+    port = f":{parameters['port']}" if "port" in parameters else ""
+    return f"{user}{parameters.get('host', 'localhost')}{port}/{parameters.get('dbname', '')}"
+
+
+def _engine(parameters: dict[str, Any]) -> Engine:
+    engine = create_engine(
+        "postgresql+psycopg://",
+        connect_args=_CONNECTION_DEFAULTS | parameters | {"client_encoding": "utf8"},
+        isolation_level="READ COMMITTED",
+        pool_pre_ping=True,
+    )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: psycopg.Connection[Any], _record: object) -> None:
+        # Compiling a query over many chunks takes longer than running it.
+        connection.execute("SET TIME ZONE 'UTC'; SET jit = off")
+        connection.commit()
+
+    return engine
+
+
+def _set_up(engine: Engine, place: str) -> None:
+    try:
+        migrate(engine)
+    except ProgrammingError as error:
+        if not isinstance(error.orig, InsufficientPrivilege | DuplicateTable):
+            raise
+        raise UserError(
+            f"The database ({place}) cannot be set up: {outage_cause(error)}. "
+            "Give the site an empty database that its role owns."
+        ) from None
+
+
+def _server_version(engine: Engine) -> str:
+    with engine.connect() as connection:
+        postgres, timescale = connection.execute(
+            text(
+                "SELECT split_part(current_setting('server_version'), ' ', 1),"
+                " (SELECT extversion FROM pg_extension WHERE extname = 'timescaledb')"
+            )
+        ).one()
+    return (f"TimescaleDB {timescale} on " if timescale else "") + f"PostgreSQL {postgres}"

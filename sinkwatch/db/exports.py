@@ -1,0 +1,63 @@
+"""The views as CSV, formatted and streamed by the server."""
+
+from typing import BinaryIO
+
+from sqlalchemy import Connection
+
+from sinkwatch.db import bulk
+
+
+def _rounded(decimals: int, *columns: str) -> str:
+    return ", ".join(f"round({name}::numeric, {decimals}) AS {name}" for name in columns)
+
+
+def _utc(*columns: str) -> str:
+    # JSON's form is ISO 8601, with a fraction of a second only where there is one.
+    return ", ".join(
+        f"(to_json({name} AT TIME ZONE 'UTC') #>> '{{}}') || 'Z' AS {name}" for name in columns
+    )
+
+
+def _inert(expression: str, name: str) -> str:
+    """Users' text, with an apostrophe before whatever a spreadsheet would take for a formula.
+
+    In many locales a spreadsheet also starts a new cell at a semicolon.
+    """
+    formula = r"""'(^|[;\t\r\n])(?=[\s"]*[-=+@])'"""
+    return rf"nullif(regexp_replace({expression}, {formula}, '\1''', 'g'), '') AS {name}"
+
+
+# Seven decimals of a degree are a centimetre.
+_QUERIES = {
+    "points": f"""
+        SELECT point, {_inert("track", "track")}, "row", col, {_rounded(7, "lon", "lat")},
+            {_rounded(2, "dem_error_m")}, {_rounded(3, "velocity_mm_yr", "velocity_std_mm_yr")},
+            {_rounded(3, "coherence")}, status,
+            {_rounded(2, "height_m", "dem_error_std_m", "incidence_deg")},
+            {_rounded(3, "displacement_mm", "thermal_mm_k", "annual_mm")}
+        FROM public.points ORDER BY point""",
+    "series": f"""
+        SELECT point, {_utc("time")}, {_rounded(3, "los_mm", "los_std_mm")}, ambiguous::text
+        FROM public.series s ORDER BY s.point, s.time""",
+    "alerts": f"""
+        SELECT alert, kind, state, level, {_utc("onset", "raised")}, {_rounded(7, "lon", "lat")},
+            {_rounded(2, "size_mm")}, {_inert("asset", "asset")},
+            {_inert("array_to_string(sensors, ';')", "sensors")},
+            {_inert("track", "track")}, {_utc("updated")}, cardinality(points) AS points
+        FROM public.alerts ORDER BY alert""",
+    # No sensors are stored, so this is a header alone.
+    "sensors": """
+        SELECT NULL AS sensor, NULL AS lon, NULL AS lat, NULL AS points, NULL AS rms_mm,
+            NULL AS bias_mm, NULL AS verdict
+        WHERE false""",
+}
+SUBJECTS = tuple(_QUERIES)
+
+
+def write_csv(connection: Connection, what: str, file: BinaryIO) -> int:
+    """Write one of `SUBJECTS` as UTF-8 with a header, and return the number of rows."""
+    statement = f"COPY ({_QUERIES[what]}) TO STDOUT (FORMAT csv, HEADER)"
+    with bulk.driver(connection).cursor() as cursor:
+        with cursor.copy(statement.encode()) as copy:
+            file.writelines(copy)
+        return cursor.rowcount

@@ -1,0 +1,59 @@
+"""Messages, queued in the transaction that causes them and kept after they are sent."""
+
+from dataclasses import asdict, dataclass
+from datetime import datetime
+
+from sqlalchemy import Connection, update
+from sqlalchemy.dialects.postgresql import insert
+
+from sinkwatch.db import tables
+
+
+@dataclass(frozen=True)
+class Message:
+    id: str  # the same whenever the same message is queued or sent again
+    alert: int | None
+    recipient: str  # a name, never the notification URL, which holds secrets
+    title: str
+    body: str
+    attempts: int = 0
+    next_attempt: datetime | None = None  # None: at once
+    last_error: str | None = None
+
+
+def enqueue(connection: Connection, message: Message) -> bool:
+    """Queue a message. Return False if its id was ever queued before."""
+    statement = insert(tables.outbox).values(asdict(message)).on_conflict_do_nothing()
+    return connection.scalar(statement.returning(tables.outbox.c.id)) is not None
+
+
+def unsent(connection: Connection) -> list[Message]:
+    """In the order in which they were queued."""
+    table = tables.outbox
+    query = tables.select_fields(table, Message).where(table.c.sent.is_(None))
+    return [Message(*row) for row in connection.execute(query.order_by(table.c.position))]
+
+
+def due(connection: Connection, now: datetime) -> list[Message]:
+    """The unsent messages whose next attempt has come."""
+    return [m for m in unsent(connection) if m.next_attempt is None or m.next_attempt <= now]
+
+
+def mark_sent(connection: Connection, message_id: str, now: datetime) -> None:
+    _count_attempt(connection, message_id, sent=now, next_attempt=None, last_error=None)
+
+
+def mark_failed(
+    connection: Connection, message_id: str, error: str, next_attempt: datetime
+) -> None:
+    """`error` is shown to users, so it must be free of secrets."""
+    _count_attempt(connection, message_id, next_attempt=next_attempt, last_error=error)
+
+
+def _count_attempt(connection: Connection, message_id: str, **outcome: object) -> None:
+    table = tables.outbox
+    connection.execute(
+        update(table)
+        .where(table.c.id == message_id)
+        .values(attempts=table.c.attempts + 1, **outcome)
+    )

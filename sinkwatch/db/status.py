@@ -1,0 +1,56 @@
+"""How a site stands, for `sinkwatch status`."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import Connection, text
+
+from sinkwatch.db.alerts import Alert, read_alerts
+from sinkwatch.db.outbox import Message, unsent
+from sinkwatch.db.tracks import InputFile, Site, read_site, refused_files
+
+
+@dataclass(frozen=True)
+class TrackStatus:
+    name: str
+    min_scenes: int
+    scenes: int
+    scenes_processed: int
+    first_scene: datetime | None
+    last_scene: datetime | None
+    active_points: int
+    lost_points: int
+
+
+@dataclass(frozen=True)
+class Status:
+    site: Site
+    tracks: list[TrackStatus]
+    open_alerts: dict[int, Alert]
+    refused_files: list[InputFile]
+    unsent_messages: list[Message]
+
+
+_TRACKS = text("""
+    SELECT name, min_scenes, scenes, scenes_processed, first_scene, last_scene, active, lost
+    FROM sinkwatch.track t,
+    LATERAL (
+        SELECT count(*) AS scenes, min(time) AS first_scene, max(time) AS last_scene
+        FROM sinkwatch.scene WHERE track = t.name
+    ) s,
+    LATERAL (
+        SELECT count(*) FILTER (WHERE active) AS active, count(*) FILTER (WHERE NOT active) AS lost
+        FROM sinkwatch.estimate WHERE track = t.name
+    ) e
+    ORDER BY name
+""")
+
+
+def read_status(connection: Connection) -> Status:
+    return Status(
+        site=read_site(connection),
+        tracks=[TrackStatus(*row) for row in connection.execute(_TRACKS)],
+        open_alerts=read_alerts(connection, only_open=True),
+        refused_files=refused_files(connection),
+        unsent_messages=unsent(connection),
+    )

@@ -1,0 +1,218 @@
+"""The internal tables, as the newest migration leaves them. Users read the views instead.
+
+Tables are singular and views plural, so a role named like the schema still finds the views.
+"""
+
+from dataclasses import fields
+from typing import Any
+
+from sqlalchemy import (
+    REAL,
+    BigInteger,
+    Boolean,
+    Column,
+    DateTime,
+    Dialect,
+    Double,
+    ForeignKey,
+    Identity,
+    Index,
+    Integer,
+    MetaData,
+    Select,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+    select,
+    text,
+)
+from sqlalchemy.dialects.postgresql import ARRAY
+
+from sinkwatch.values import TERMS
+
+SCHEMA = "sinkwatch"
+
+# PostgreSQL's text holds neither NUL nor surrogates, which stand for the bytes of a file name that
+# is not UTF-8. Private-use characters take their place.
+_STAND_INS = {code: 0x100000 + code for code in (0, *range(0xD800, 0xE000))}
+_ORIGINALS = {stand_in: code for code, stand_in in _STAND_INS.items()}
+
+
+class AnyText(TypeDecorator[str]):
+    """Text that may quote a broken input file."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return value and value.translate(_STAND_INS)
+
+
+class PathText(AnyText):
+    """A file's path, which must come back exactly as it was given."""
+
+    cache_ok = True
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> str | None:
+        return value and value.translate(_ORIGINALS)
+
+
+Time = DateTime(timezone=True)
+metadata = MetaData(schema=SCHEMA)
+
+# One row, made by the first migration.
+site = Table(
+    "site",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("name", AnyText, nullable=False),
+    Column("archive_done", Boolean, nullable=False),
+)
+
+track = Table(
+    "track",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("wavelength_m", Double, nullable=False),
+    Column("fingerprint", Text, nullable=False),
+    Column("min_scenes", Integer, nullable=False),
+    Column("checkpoint_name", Text),
+    Column("checkpoint_sha256", Text),
+    Column("scenes_processed", Integer, nullable=False, server_default="0"),
+    # Grows whenever the track's results change, so readers can tell when to read again.
+    Column("results_version", BigInteger, nullable=False, server_default="0"),
+)
+
+# A scene's position in the stack is its rank by time. The columns from `terms` on are NULL until
+# the estimator has reported on it.
+scene = Table(
+    "scene",
+    metadata,
+    Column("track", ForeignKey(track.c.name), primary_key=True),
+    Column("time", Time, primary_key=True),
+    Column("bperp_m", Double),
+    Column("temperature_c", Double),
+    Column("source", AnyText, nullable=False),
+    Column("terms", ARRAY(Double)),
+    Column("coherence", Double),
+    Column("weight", Double),
+    Column("atmosphere_std_mm", Double),
+)
+
+input_file = Table(
+    "input_file",
+    metadata,
+    Column("track", ForeignKey(track.c.name), primary_key=True),
+    Column("path", PathText, primary_key=True),
+    Column("signature", Text, nullable=False),
+    Column("accepted", Boolean, nullable=False),
+    Column("cause", AnyText),
+    Column("scene_time", Time),
+)
+
+# The next three tables are written by COPY and have no foreign keys: a check for each row would
+# cost more than the write. In them an unknown number is NaN, which the views turn into NULL.
+
+# Rows are never deleted, so a replay finds the same ids.
+point = Table(
+    "point",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("row", Integer, nullable=False),
+    Column("col", Integer, nullable=False),
+    Column("generation", Integer, nullable=False),
+    Column("track", Text, nullable=False),
+    UniqueConstraint("track", "row", "col", "generation", name="point_place"),
+)
+
+# Fields of `Points` that are stored in single precision under their own names.
+ESTIMATES = (
+    "height_m",
+    "incidence_deg",
+    "dem_error_m",
+    "dem_error_std_m",
+    "velocity_mm_yr",
+    "velocity_std_mm_yr",
+    "thermal_mm_k",
+    "annual_mm",
+    "displacement_mm",
+    "coherence",
+)
+CORRECTIONS = tuple(f"correction_{term}" for term in TERMS)
+
+estimate = Table(
+    "estimate",
+    metadata,
+    Column("lon", Double, nullable=False),
+    Column("lat", Double, nullable=False),
+    Column("point", Integer, primary_key=True, autoincrement=False),
+    *(Column(name, REAL, nullable=False) for name in (*ESTIMATES, *CORRECTIONS)),
+    Column("active", Boolean, nullable=False),
+    Column("track", Text, nullable=False),
+)
+
+# Time leads the key, so a new scene appends to the index and costs the same however long the
+# history is. To find a point's values, join `scene`, as the `series` view does.
+measurement = Table(
+    "measurement",
+    metadata,
+    Column("time", Time, primary_key=True),
+    Column("point", Integer, primary_key=True, autoincrement=False),
+    Column("measured_mm", REAL, nullable=False),
+    Column("std_mm", REAL, nullable=False),
+    Column("ambiguous", Boolean, nullable=False),
+)
+
+alert = Table(
+    "alert",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("track", ForeignKey(track.c.name)),
+    Column("event_key", BigInteger),
+    Column("kind", Text, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("level", Text, nullable=False),
+    Column("onset", Time, nullable=False),
+    Column("raised", Time, nullable=False),
+    Column("updated", Time, nullable=False),
+    Column("lon", Double),
+    Column("lat", Double),
+    Column("size_mm", Double),
+    Column("asset", AnyText),
+    Column("sensors", ARRAY(Text), nullable=False),
+    Column("points", ARRAY(Integer), nullable=False),
+)
+
+alert_change = Table(
+    "alert_change",
+    metadata,
+    Column("alert", ForeignKey(alert.c.id), primary_key=True),
+    Column("position", BigInteger, Identity(), primary_key=True),
+    Column("time", Time, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("level", Text, nullable=False),
+    Column("size_mm", Double),
+    Column("reason", AnyText),
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("position", BigInteger, Identity(), nullable=False),
+    Column("alert", ForeignKey(alert.c.id)),
+    Column("recipient", Text, nullable=False),
+    Column("title", AnyText, nullable=False),
+    Column("body", AnyText, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("next_attempt", Time),
+    Column("sent", Time),
+    Column("last_error", AnyText),
+    Index("outbox_unsent", "position", postgresql_where=text("sent IS NULL")),
+)
+
+
+def select_fields(table: Table, value_type: Any) -> Select[*tuple[Any, ...]]:
+    """Select the columns named like a dataclass's fields, in its order."""
+    return select(*(table.c[field.name] for field in fields(value_type)))

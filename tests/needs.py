@@ -1,0 +1,14 @@
+"""What to do when a test's server, browser or data is absent."""
+
+import os
+
+import pytest
+
+
+def need(thing, reason):
+    """Return `thing` if it is there. Otherwise skip the test or, in CI, fail it."""
+    if thing:
+        return thing
+    if os.environ.get("CI", "").lower() == "true":
+        pytest.fail(f"CI must provide this: {reason}", pytrace=False)
+    pytest.skip(reason)
