@@ -1,1 +1,35 @@
 """Files in, scenes on the track's grid out."""
+
+from sinkwatch.ingest.areas import Area, area_mask, read_area
+from sinkwatch.ingest.formats.base import Entry, FileChangedError, Listing, SceneFormat, Waiting
+from sinkwatch.ingest.formats.raster import RasterFormat
+from sinkwatch.ingest.formats.recognise import Recognised, recognise
+from sinkwatch.ingest.geometry import Grid, read_grid
+from sinkwatch.ingest.settle import SettleTracker
+from sinkwatch.ingest.store.files import DamagedStoreError, track_folder
+from sinkwatch.ingest.store.grids import GridChangedError
+from sinkwatch.ingest.store.scenes import Put, SceneStore, StoredScene, open_store
+
+__all__ = [
+    "Area",
+    "DamagedStoreError",
+    "Entry",
+    "FileChangedError",
+    "Grid",
+    "GridChangedError",
+    "Listing",
+    "Put",
+    "RasterFormat",
+    "Recognised",
+    "SceneFormat",
+    "SceneStore",
+    "SettleTracker",
+    "StoredScene",
+    "Waiting",
+    "area_mask",
+    "open_store",
+    "read_area",
+    "read_grid",
+    "recognise",
+    "track_folder",
+]

@@ -1,0 +1,1 @@
+"""The ways in which scenes arrive, each behind `base.SceneFormat`."""

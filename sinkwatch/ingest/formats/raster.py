@@ -1,0 +1,140 @@
+"""The `raster` format: NAME.tif, one aligned complex band, with NAME.json."""
+
+import os
+import stat
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+import numpy as np
+from rasterio.io import DatasetReader
+
+from sinkwatch.errors import RefusedFileError
+from sinkwatch.ingest.formats.base import Entry, Listing, Waiting, make_entry, unchanged
+from sinkwatch.ingest.formats.scene_json import read_acquisition
+from sinkwatch.ingest.gdal import open_raster
+from sinkwatch.ingest.geometry import Grid
+from sinkwatch.values import Acquisition, Complexes
+
+# Rasters on sight, the preferred first. Any other file is one only if it has a JSON's stem.
+RASTER_SUFFIXES = (".tif", ".tiff", ".vrt", ".slc", ".img", ".nc", ".h5", ".ntf", ".bin", ".dat")
+# These describe a flat binary raster, so they are part of its scene.
+_HEADER_SUFFIXES = (".hdr", ".xml", ".rsc")
+_IGNORED_STARTS = (".", "~")
+_IGNORED_ENDS = (
+    *(".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", ".download", ".bak", "~"),
+    # Viewers write these, which must not make a scene look changed.
+    *(".aux.xml", ".aux", ".ovr", ".msk", ".rrd", ".prj", ".tfw", ".wld", ".qml"),
+    *(".png", ".jpg", ".jpeg", ".kml", ".kmz", ".pdf", ".geojson", ".toml"),
+    *(".txt", ".md", ".log", ".csv", ".par", ".md5", ".sha256"),
+)
+
+
+class RasterFormat:
+    """`ignore` names files that may lie in the inbox and are no scenes, such as the geometry."""
+
+    def __init__(self, inbox: Path, ignore: Iterable[Path] = ()) -> None:
+        self._inbox = inbox
+        self._ignore = tuple(ignore)
+
+    def scan(self) -> Listing:
+        try:
+            files = visible_files(self._inbox, self._ignore)
+        except OSError as error:
+            return Listing(problem=f"the inbox {self._inbox} cannot be listed: {error.strerror}")
+        entries, waiting = [], []
+        for stem, group in _by_scene(files).items():
+            rasters = _rasters(group)
+            if rasters and _descriptions(group):
+                entries.append(make_entry({path: files[path] for path in (rasters[0], *group)}))
+            elif _descriptions(group):
+                waiting.append(Waiting(_descriptions(group)[0], f"{stem}.tif"))
+            elif rasters and rasters[0].suffix.lower() in RASTER_SUFFIXES:
+                waiting.append(Waiting(rasters[0], f"{stem}.json"))
+        return Listing(tuple(entries), tuple(waiting))
+
+    def peek(self, entry: Entry) -> Acquisition:
+        with unchanged(entry):
+            return read_acquisition(_only(_descriptions(entry.files)))
+
+    def read(self, entry: Entry, grid: Grid) -> Complexes:
+        with unchanged(entry):
+            main = entry.files[0]
+            path = _only([path for path in _rasters(entry.files) if _rank(path) == _rank(main)])
+            with open_raster(path) as dataset:
+                _check_layout(dataset, grid, path)
+                pixels: Complexes = dataset.read(1, window=grid.window, out_dtype=np.complex64)
+                nodata = dataset.nodata
+            pixels[~np.isfinite(pixels)] = 0
+            if nodata:
+                # Writers fill either both parts or the real one alone.
+                with np.errstate(over="ignore"):
+                    fill = np.float32(nodata)
+                pixels[(pixels.real == fill) & ((pixels.imag == fill) | (pixels.imag == 0))] = 0
+            if not pixels.any(where=grid.geometry.inside):
+                raise RefusedFileError(path, "has no data in the area: all is zero, NaN or nodata")
+            if not pixels.imag.any(where=grid.geometry.inside):
+                raise RefusedFileError(path, "has no phase: its imaginary part is zero everywhere")
+            return pixels
+
+
+def visible_files(folder: Path, ignore: Iterable[Path] = ()) -> dict[Path, os.stat_result]:
+    """The folder's regular files by name, without hidden, temporary and side-car ones."""
+    ignored = [path.stat() for path in ignore if path.exists()]
+    files = {}
+    for path in sorted(folder.iterdir()):
+        name = path.name.lower()
+        if name.startswith(_IGNORED_STARTS) or name.endswith(_IGNORED_ENDS):
+            continue
+        try:
+            status = path.stat()
+        except FileNotFoundError:  # renamed just now, or a link to nothing
+            continue
+        if stat.S_ISREG(status.st_mode) and not any(os.path.samestat(status, s) for s in ignored):
+            files[path] = status
+    return files
+
+
+def _by_scene(files: Collection[Path]) -> dict[str, list[Path]]:
+    described = {path.stem for path in _descriptions(files)}
+    groups = defaultdict(list)
+    for path in files:
+        stems = [path.name, path.stem]  # the first pairs NAME.tif with NAME.tif.json
+        if path.suffix.lower() in (".vrt", *_HEADER_SUFFIXES) and path.with_suffix("") in files:
+            stems.append(path.with_suffix("").stem)  # NAME.slc.vrt goes where NAME.slc goes
+        groups[next((stem for stem in stems if stem in described), stems[-1])].append(path)
+    return groups
+
+
+def _descriptions(files: Iterable[Path]) -> list[Path]:
+    return [path for path in files if path.suffix.lower() == ".json"]
+
+
+def _rasters(files: Iterable[Path]) -> list[Path]:
+    rasters = (path for path in files if path.suffix.lower() not in (".json", *_HEADER_SUFFIXES))
+    return sorted(rasters, key=_rank)
+
+
+def _rank(path: Path) -> int:
+    suffix = path.suffix.lower().replace(".tiff", ".tif")
+    return RASTER_SUFFIXES.index(suffix) if suffix in RASTER_SUFFIXES else len(RASTER_SUFFIXES)
+
+
+def _only(rivals: list[Path]) -> Path:
+    if len(rivals) > 1:
+        raise RefusedFileError(rivals[0], f"has the same stem as {rivals[1].name}; remove one")
+    return rivals[0]
+
+
+def _check_layout(dataset: DatasetReader, grid: Grid, path: Path) -> None:
+    if not any(dtype.startswith("complex") for dtype in dataset.dtypes):
+        found = f"{dataset.count} of {dataset.dtypes[0]}" if dataset.count else "none"
+        raise RefusedFileError(path, f"is not complex: it needs one complex band and has {found}")
+    if dataset.count > 1:
+        raise RefusedFileError(path, f"has {dataset.count} bands; keep one polarisation and date")
+    if dataset.shape != grid.full_shape:
+        raise RefusedFileError(
+            path,
+            f"has {dataset.height} rows × {dataset.width} columns, but the geometry has "
+            f"{grid.full_shape[0]} × {grid.full_shape[1]}: it is of another track, or not aligned",
+        )

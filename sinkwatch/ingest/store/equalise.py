@@ -1,0 +1,55 @@
+"""Matches one scene's amplitude histogram to another's, leaving the phase alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sinkwatch.values import Complexes, Floats, Ints, Mask
+
+# Fixes even the top knot to about a percent, at a cost that does not grow with the area.
+MAX_SAMPLES = 200_000
+# Few enough that no knot follows single pixels; closer at the top, where the scatterers are.
+KNOT_QUANTILES = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995)
+# With fewer pixels beyond a knot, a few scatterers' own changes would move it.
+MIN_SAMPLES_BEYOND_KNOT = 50
+# Pixels scaled at a time, which bounds the temporary arrays to some 30 MB.
+CHUNK_PIXELS = 1_000_000
+
+
+@dataclass(frozen=True)
+class AmplitudeMap:
+    """Linear between the knots, and a constant gain beyond them."""
+
+    scene_knots: Floats
+    reference_knots: Floats
+
+
+def sample_positions(inside: Mask) -> Ints:
+    """Flat positions spread evenly over the area, the same for every scene."""
+    positions = np.flatnonzero(inside)
+    count = min(positions.size, MAX_SAMPLES)
+    return positions[np.linspace(0, positions.size - 1, count).round().astype(np.intp)]
+
+
+def match_histogram(scene: Floats, reference: Floats) -> AmplitudeMap | None:
+    """From the amplitudes at the same positions. None if too few have data in both."""
+    both = (scene > 0) & (reference > 0)
+    count = np.count_nonzero(both)
+    quantiles = [q for q in KNOT_QUANTILES if min(q, 1 - q) * count >= MIN_SAMPLES_BEYOND_KNOT]
+    if not quantiles:
+        return None
+    # Integer pixels can give equal knots, which could not be interpolated between.
+    knots, group = np.unique(np.quantile(scene[both], quantiles), return_inverse=True)
+    targets = np.bincount(group, np.quantile(reference[both], quantiles)) / np.bincount(group)
+    return AmplitudeMap(knots, targets)
+
+
+def equalise(pixels: Complexes, mapping: AmplitudeMap) -> None:
+    """Scales the pixels in place."""
+    rows = max(1, CHUNK_PIXELS // pixels.shape[1])
+    for first in range(0, len(pixels), rows):
+        chunk = pixels[first : first + rows]
+        # Outside the knots the gain is that of the nearest one.
+        amplitude = np.clip(np.abs(chunk), mapping.scene_knots[0], mapping.scene_knots[-1])
+        gain = np.interp(amplitude, mapping.scene_knots, mapping.reference_knots) / amplitude
+        chunk *= gain.astype(np.float32)

@@ -1,0 +1,111 @@
+"""The store's files: uncompressed .npz archives of arrays, with a JSON note on what they are."""
+
+import hashlib
+import json
+import os
+import re
+import zipfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sinkwatch.errors import UnavailableError, UserError
+
+FORMAT_VERSION = 1
+# Keeps a folder's name readable and far below any file system's limit.
+MAX_FOLDER_LETTERS = 40
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+class DamagedStoreError(UnavailableError):
+    """A stored file is missing or no longer what was written."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(
+            f"{path} is damaged or missing; restore it from a backup, or delete it and "
+            "deliver its input again"
+        )
+        self.path = path
+
+
+def track_folder(state_folder: Path, track: str) -> Path:
+    """A folder of the track's own, whatever its name holds and on any file system."""
+    safe = re.sub(r"[^a-z0-9_]+", "-", track.lower())[:MAX_FOLDER_LETTERS].strip("-")
+    if safe != track:
+        safe = f"{safe or 'track'}.{hashlib.sha256(track.encode()).hexdigest()[:8]}"
+    return state_folder / "tracks" / safe
+
+
+def digest_of(about: Any, arrays: Iterable[NDArray[Any]]) -> str:
+    digest = hashlib.sha256(json.dumps(about, sort_keys=True).encode())
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+def write_file(path: Path, about: Mapping[str, Any], arrays: Arrays) -> None:
+    """After a crash or power cut the file is either as before or whole."""
+    members: dict[str, Any] = {"about": json.dumps({"version": FORMAT_VERSION, **about}), **arrays}
+    # One name for the folder, so the next write reclaims what a killed one left.
+    partial = path.with_name(".partial")
+    try:
+        _make_folder(path.parent)
+        try:
+            with partial.open("wb") as file:
+                np.savez(file, **members)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+        _sync_folder(path.parent)
+    except OSError as error:
+        raise UnavailableError(f"{path} cannot be written: {error.strerror}") from error
+
+
+def read_file(path: Path, names: Iterable[str] = ()) -> tuple[dict[str, Any], Arrays]:
+    """The note and the named arrays. The archive's checksums are verified on the way."""
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            about = json.loads(archive["about"].item())
+            if about["version"] > FORMAT_VERSION:
+                raise UserError(
+                    f"{path} was written by a newer sinkwatch (format {about['version']}; "
+                    f"this one reads up to {FORMAT_VERSION}); upgrade sinkwatch"
+                )
+            return about, {name: archive[name] for name in names}
+    except (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
+        raise DamagedStoreError(path) from error
+    except OSError as error:
+        raise UnavailableError(f"{path} cannot be read: {error.strerror}") from error
+
+
+def remove_file(path: Path) -> None:
+    try:
+        path.unlink()
+        _sync_folder(path.parent)
+    except FileNotFoundError:
+        return
+    except OSError as error:
+        raise UnavailableError(f"{path} cannot be removed: {error.strerror}") from error
+
+
+def _make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        _make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        _sync_folder(folder.parent)
+
+
+def _sync_folder(folder: Path) -> None:
+    if os.name == "nt":  # Windows cannot open a folder
+        return
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

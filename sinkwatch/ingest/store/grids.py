@@ -1,0 +1,83 @@
+"""Keeps a track's grid, and notices when the settings no longer describe it."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sinkwatch.errors import UserError
+from sinkwatch.ingest.areas import Area
+from sinkwatch.ingest.geometry import Grid, read_grid
+from sinkwatch.ingest.store.files import digest_of, read_file, write_file
+from sinkwatch.values import Geometry
+
+_LAYERS = ("lon", "lat", "height_m", "incidence_deg", "heading_deg", "slant_range_m", "inside")
+
+
+class GridChangedError(UserError):
+    """The geometry, area or radar is not the one that the stored scenes were kept for."""
+
+
+def fingerprint(grid: Grid) -> str:
+    """Changes with anything in the grid that results depend on."""
+    return digest_of(_about(grid), (getattr(grid.geometry, name) for name in _LAYERS))
+
+
+def keep_grid(
+    path: Path,
+    geometry_file: Path,
+    area: Area | None,
+    *,
+    wavelength_m: float,
+    multilooked: bool,
+    has_scenes: bool,
+) -> Grid:
+    """The configured grid, stored at `path`. Once there are scenes it may no longer change."""
+    stored = read_file(path)[0] if path.exists() else None
+    area_digest = area.digest if area else None
+    if geometry_file.exists():
+        grid = read_grid(geometry_file, area, wavelength_m=wavelength_m, multilooked=multilooked)
+    elif stored is not None and stored["area"] == area_digest:
+        grid = _load(path)
+        radar = replace(grid.geometry, wavelength_m=wavelength_m, multilooked=multilooked)
+        grid = replace(grid, geometry=radar)
+    elif stored is not None and has_scenes:
+        raise _changed("[site] area", path)
+    else:
+        raise UserError(f"the geometry {geometry_file} does not exist; check [[tracks]] geometry")
+    about = {**_about(grid), "area": area_digest, "fingerprint": fingerprint(grid)}
+    if stored is not None and has_scenes and stored["fingerprint"] != about["fingerprint"]:
+        settings = {
+            "wavelength_m": f"wavelength_m (was {stored['wavelength_m']})",
+            "multilooked": "multilooked",
+            "area": "[site] area",
+        }
+        changed = [label for key, label in settings.items() if stored[key] != about[key]]
+        raise _changed(" and ".join(changed) or f"the geometry {geometry_file}", path)
+    if stored is None or any(stored[key] != about[key] for key in about):
+        write_file(path, about, {name: getattr(grid.geometry, name) for name in _LAYERS})
+    return grid
+
+
+def _changed(what: str, path: Path) -> GridChangedError:
+    return GridChangedError(
+        f"{what} changed after the scenes in {path.parent} were stored. Put it back, or start a "
+        "new site (with its own database) and deliver the scenes to that"
+    )
+
+
+def _about(grid: Grid) -> dict[str, Any]:
+    return {
+        "full_shape": list(grid.full_shape),
+        "shape": list(grid.geometry.inside.shape),
+        "first_row": grid.geometry.first_row,
+        "first_col": grid.geometry.first_col,
+        "wavelength_m": grid.geometry.wavelength_m,
+        "multilooked": grid.geometry.multilooked,
+    }
+
+
+def _load(path: Path) -> Grid:
+    about, layers = read_file(path, _LAYERS)
+    scalars = {key: about[key] for key in ("first_row", "first_col", "wavelength_m", "multilooked")}
+    fields: dict[str, Any] = {**scalars, **layers}
+    return Grid(Geometry(**fields), tuple(about["full_shape"]))

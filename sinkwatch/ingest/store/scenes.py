@@ -1,0 +1,171 @@
+"""Keeps each scene's window as it was read, and serves them as an equalised stack."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from sinkwatch.ingest.areas import Area
+from sinkwatch.ingest.geometry import Grid
+from sinkwatch.ingest.store.equalise import (
+    AmplitudeMap,
+    equalise,
+    match_histogram,
+    sample_positions,
+)
+from sinkwatch.ingest.store.files import (
+    DamagedStoreError,
+    digest_of,
+    read_file,
+    remove_file,
+    write_file,
+)
+from sinkwatch.ingest.store.grids import fingerprint, keep_grid
+from sinkwatch.values import Acquisition, Complexes, Floats, Stack
+
+_SCENE_FILES = "scenes/[0-9]*Z.npz"
+
+
+@dataclass(frozen=True)
+class StoredScene:
+    acquisition: Acquisition
+    source: str  # the name it had in the inbox
+    digest: str  # of the acquisition and the pixels
+
+
+@dataclass(frozen=True)
+class Put:
+    outcome: Literal["new", "identical", "replaced"]
+    scene: StoredScene  # what the store now holds for that time
+    previous: StoredScene | None
+
+
+@dataclass(frozen=True)
+class _Stack:
+    acquisitions: Sequence[Acquisition]
+    _read: Callable[[int], Complexes]
+
+    def read(self, scene: int) -> Complexes:
+        return self._read(scene)
+
+
+class SceneStore:
+    """One track's scenes, keyed by their time. It has one writer; `open_store` makes it."""
+
+    def __init__(self, folder: Path, grid: Grid) -> None:
+        self.folder = folder
+        self.grid = grid
+        self.fingerprint = fingerprint(grid)
+        stored = (_read_note(path) for path in folder.glob(_SCENE_FILES))
+        self._scenes = {scene.acquisition.time: scene for scene in stored}
+        self._positions = sample_positions(grid.geometry.inside)
+        self._reference: tuple[str, Floats] | None = None
+        self._maps: dict[str, AmplitudeMap | None] = {}
+
+    def scenes(self) -> list[StoredScene]:
+        """In time order. Reads no file."""
+        return [self._scenes[time] for time in sorted(self._scenes)]
+
+    def put(self, acquisition: Acquisition, pixels: Complexes, source: str) -> Put:
+        """Stores the scene durably, in place of any other of the same time."""
+        if pixels.shape != self.grid.geometry.inside.shape:
+            raise ValueError(f"pixels of shape {pixels.shape} are not the grid's window")
+        pixels = np.ascontiguousarray(pixels, np.complex64)
+        about = {
+            "time": acquisition.time.astimezone(UTC).isoformat(),
+            "bperp_m": _plain(acquisition.bperp_m),
+            "temperature_c": _plain(acquisition.temperature_c),
+        }
+        scene = StoredScene(acquisition, source, digest_of(about, [pixels]))
+        previous = self._scenes.get(acquisition.time)
+        if previous and previous.digest == scene.digest and self._is_sound(previous):
+            return Put("identical", previous, previous)
+        note = {**about, "source": source, "digest": scene.digest}
+        write_file(self._path(acquisition.time), note, {"pixels": pixels})
+        self._scenes[acquisition.time] = scene
+        if previous is None:
+            return Put("new", scene, None)
+        return Put("identical" if previous.digest == scene.digest else "replaced", scene, previous)
+
+    def remove(self, time: datetime) -> None:
+        """Forgets a scene, such as one whose time has been corrected."""
+        remove_file(self._path(time))
+        self._scenes.pop(time, None)
+
+    def stack(self, count: int) -> Stack:
+        """The first `count` scenes, with amplitudes matched to the earliest.
+
+        They are matched on reading, so the order in which scenes arrived leaves no trace.
+        """
+        scenes = self.scenes()[:count]
+        if len(scenes) != count:
+            raise ValueError(f"a stack of {count} from {len(self._scenes)} stored scenes")
+        acquisitions = tuple(scene.acquisition for scene in scenes)
+        return _Stack(acquisitions, lambda index: self._equalised(scenes[index], scenes[0]))
+
+    def _path(self, time: datetime) -> Path:
+        return self.folder / "scenes" / f"{time.astimezone(UTC):%Y%m%dT%H%M%S.%f}Z.npz"
+
+    def _pixels(self, scene: StoredScene) -> Complexes:
+        path = self._path(scene.acquisition.time)
+        about, arrays = read_file(path, ["pixels"])
+        pixels = arrays["pixels"]
+        if about["digest"] != scene.digest or pixels.shape != self.grid.geometry.inside.shape:
+            raise DamagedStoreError(path)
+        return pixels
+
+    def _is_sound(self, scene: StoredScene) -> bool:
+        try:
+            self._pixels(scene)
+        except DamagedStoreError:
+            return False
+        return True
+
+    def _sample(self, pixels: Complexes) -> Floats:
+        amplitudes: Floats = np.abs(pixels.ravel()[self._positions])
+        return amplitudes
+
+    def _equalised(self, scene: StoredScene, reference: StoredScene) -> Complexes:
+        if scene == reference:
+            return self._pixels(scene)
+        if self._reference is None or self._reference[0] != reference.digest:
+            self._reference = reference.digest, self._sample(self._pixels(reference))
+            self._maps.clear()
+        pixels = self._pixels(scene)
+        if scene.digest not in self._maps:
+            self._maps[scene.digest] = match_histogram(self._sample(pixels), self._reference[1])
+        if mapping := self._maps[scene.digest]:
+            equalise(pixels, mapping)
+        return pixels
+
+
+def open_store(
+    folder: Path, geometry_file: Path, area: Area | None, *, wavelength_m: float, multilooked: bool
+) -> SceneStore:
+    """The store in `folder`, made if need be. Once made, it does without the geometry file.
+
+    Raises GridChangedError if it holds scenes that were kept under other settings.
+    """
+    grid = keep_grid(
+        folder / "geometry.npz",
+        geometry_file,
+        area,
+        wavelength_m=wavelength_m,
+        multilooked=multilooked,
+        has_scenes=any(folder.glob(_SCENE_FILES)),
+    )
+    return SceneStore(folder, grid)
+
+
+def _plain(number: float | None) -> float | None:
+    return None if number is None else float(number)
+
+
+def _read_note(path: Path) -> StoredScene:
+    about, _ = read_file(path)
+    time = datetime.fromisoformat(about["time"])
+    acquisition = Acquisition(time, about["bperp_m"], about["temperature_c"])
+    return StoredScene(acquisition, about["source"], about["digest"])
