@@ -1,0 +1,149 @@
+"""The kinds of value in site.toml. Each check words its complaint to follow the key's name."""
+
+import math
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    PlainValidator,
+    SecretStr,
+    StringConstraints,
+    ValidationInfo,
+)
+
+SENTINEL_1_WAVELENGTH_M = 0.05546576
+# Imaging radars span Ka band (8 mm) to P band (70 cm).
+MIN_WAVELENGTH_M, MAX_WAVELENGTH_M = 0.005, 1.0
+# X, C, S and L band as flown; the nearest tells which unit a wrong figure is in.
+_FLOWN_WAVELENGTHS_M = (0.0311, SENTINEL_1_WAVELENGTH_M, 0.0937, 0.2362)
+_LIGHT_M_GHZ = 0.299792458
+
+BACKSLASH_FIX = "write the path with forward slashes, or in 'single quotes'"
+
+Box = tuple[float, float, float, float]
+
+
+def _path(value: Any, info: ValidationInfo) -> Path:
+    if not isinstance(value, str | Path) or not str(value).strip():
+        raise ValueError("must be a path in quotes")
+    text = str(value)
+    if "://" in text:
+        raise ValueError("must be a path on this machine, not a URL")
+    folder: Path = info.context["folder"] if info.context else Path()
+    # Unlike pathlib's, these two never raise on a name that the system cannot hold.
+    path = folder / os.path.expanduser(text)  # noqa: PTH111
+    if os.path.lexists(path):
+        return path
+    if re.search(r"[\x00-\x1f]", text):
+        raise ValueError(f"holds a backslash that TOML read as an escape; {BACKSLASH_FIX}")
+    if os.name != "nt" and re.match(r"[A-Za-z]:[\\/]|\\\\", text):
+        raise ValueError("is a Windows path; give the path that it has on this machine")
+    return folder / os.path.expanduser(text.strip().replace("\\", "/"))  # noqa: PTH111
+
+
+def _existing_file(value: Any, info: ValidationInfo) -> Path:
+    path = _path(value, info)
+    if not os.path.isfile(path):  # noqa: PTH113
+        raise ValueError(f"there is no file {path}; relative paths start at the site's folder")
+    return path
+
+
+def _area(value: Any, info: ValidationInfo) -> Box | Path:
+    shape = "must be [west, south, east, north] in degrees, or the path of a GeoJSON file"
+    if isinstance(value, str) and re.fullmatch(r"[-+\d.,;\s\[\]()]+", value):
+        raise ValueError(f"{shape}; write the box without quotes")
+    if isinstance(value, str | Path):
+        return _existing_file(value, info)
+    if not isinstance(value, list | tuple) or len(value) != 4:
+        raise ValueError(shape)
+    try:
+        west, south, east, north = (float(_no_boolean(edge)) for edge in value)
+    except (TypeError, ValueError):
+        raise ValueError(shape) from None
+    if not all(abs(edge) <= 180 for edge in (west, south, east, north)):
+        raise ValueError("must be in WGS 84 degrees (-180 to 180), not in projected coordinates")
+    if max(abs(south), abs(north)) > 90:
+        raise ValueError("has a latitude beyond 90°; the order is [west, south, east, north]")
+    if west >= east or south >= north:
+        raise ValueError("needs west < east and south < north, as [west, south, east, north]")
+    return west, south, east, north
+
+
+def _no_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+def _wavelength(value: float) -> float:
+    if MIN_WAVELENGTH_M <= value <= MAX_WAVELENGTH_M:
+        return value
+    rule = f"must be in metres (Sentinel-1: {SENTINEL_1_WAVELENGTH_M})"
+    if value <= 0:
+        raise ValueError(rule)
+    readings = {"centimetres": value / 100, "millimetres": value / 1e3, "GHz": _LIGHT_M_GHZ / value}
+    unit = min(
+        readings,
+        key=lambda unit: min(abs(readings[unit] / flown - 1) for flown in _FLOWN_WAVELENGTHS_M),
+    )
+    metres = readings[unit]
+    if not (math.isfinite(metres) and MIN_WAVELENGTH_M <= metres <= MAX_WAVELENGTH_M):
+        raise ValueError(rule)
+    raise ValueError(f"{rule}; if {value:.8g} is in {unit}, write {metres:.7g}")
+
+
+def check_database_url(url: SecretStr) -> SecretStr:
+    text = url.get_secret_value().strip()
+    if not re.match(r"postgres(ql)?(\+\w+)?://", text):
+        raise ValueError("must look like postgresql://USER:PASSWORD@HOST/DATABASE")
+    return SecretStr(text)
+
+
+def check_notify_url(url: SecretStr) -> SecretStr:
+    text = url.get_secret_value().strip()
+    if not re.match(r"[A-Za-z][A-Za-z0-9+.-]*://", text):
+        raise ValueError("must be an Apprise URL, such as mailtos://... or json://HOST/PATH")
+    return SecretStr(text)
+
+
+def _variable_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
+        raise ValueError(
+            "must be the name of an environment variable, without $; a URL itself goes in url"
+        )
+    return name
+
+
+def _host(host: str) -> str:
+    if re.search(r"[/\s@]", host) or host.count(":") == 1:
+        raise ValueError('must be a bare name or address, such as "0.0.0.0"; port is its own key')
+    return host
+
+
+def _public_url(url: str) -> str:
+    if not re.fullmatch(r"https?://[^\s/@]+(/\S*)?", url, re.IGNORECASE):
+        raise ValueError("must start with http:// or https:// and hold no user or password")
+    return url.rstrip("/")
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+AnyCase = BeforeValidator(_word)
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Number = Annotated[float, BeforeValidator(_no_boolean)]
+Count = Annotated[int, BeforeValidator(_no_boolean)]
+Wavelength = Annotated[Number, AfterValidator(_wavelength)]
+SitePath = Annotated[Path, PlainValidator(_path)]
+SiteFile = Annotated[Path, PlainValidator(_existing_file)]
+AreaSetting = Annotated[Box | Path, PlainValidator(_area)]
+DatabaseUrl = Annotated[SecretStr, AfterValidator(check_database_url)]
+NotifyUrl = Annotated[SecretStr, AfterValidator(check_notify_url)]
+VariableName = Annotated[Name, AfterValidator(_variable_name)]
+Host = Annotated[Name, AfterValidator(_host)]
+PublicUrl = Annotated[Name, AfterValidator(_public_url)]

@@ -1,0 +1,87 @@
+"""Reads a site's site.toml."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import SecretStr, ValidationError
+
+from sinkwatch.config.fields import check_database_url
+from sinkwatch.config.models import Site
+from sinkwatch.config.problems import repeat_problems, syntax_problem, value_problems
+from sinkwatch.errors import UserError
+from sinkwatch.text import TextError, read_text
+
+CONFIG_NAME = "site.toml"
+DATABASE_URL_VARIABLE = "SINKWATCH_DATABASE_URL"
+
+
+def site_folder(given: Path | str) -> Path:
+    """The absolute folder of a site that is named by its folder or by its site.toml."""
+    path = Path(given).expanduser()
+    return (path.parent if path.name == CONFIG_NAME and not path.is_dir() else path).resolve()
+
+
+def load_site(folder: Path | str) -> Site:
+    """The site's settings, or a UserError that lists all that is wrong with them."""
+    folder = site_folder(folder)
+    path = folder / CONFIG_NAME
+    settings = _parse(path)
+    _name_recipients(settings)
+    problems = [*repeat_problems(settings), *_take_database_url(settings)]
+    try:
+        site = Site.model_validate(settings, context={"folder": folder})
+    except ValidationError as error:
+        problems = value_problems(error, settings) + problems
+    else:
+        if not problems:
+            return site
+    if len(problems) == 1:
+        raise UserError(f"{path}: {problems[0]}")
+    raise UserError("\n  ".join([f"{path} has {len(problems)} problems:", *problems]))
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        if not path.exists():
+            raise UserError(_absence(path.parent))
+        text = read_text(path)
+        return tomllib.loads(text)
+    except OSError as error:
+        raise UserError(f"{path} cannot be read: {error.strerror}") from None
+    except TextError as error:
+        raise UserError(f"{path} {error}") from None
+    except tomllib.TOMLDecodeError as error:
+        raise UserError(f"{path}: {syntax_problem(error, text)}") from None
+
+
+def _absence(folder: Path) -> str:
+    if folder.is_file():
+        return f"{folder} is a file; name the folder that holds {CONFIG_NAME}"
+    # Notepad adds .txt, and Windows then hides it.
+    for near in sorted(folder.glob("*")):
+        if near.name.lower() in (CONFIG_NAME, f"{CONFIG_NAME}.txt") and near.is_file():
+            return f"{folder} has no {CONFIG_NAME}; rename {near.name} to {CONFIG_NAME}"
+    return f"{folder} has no {CONFIG_NAME}; `sinkwatch init {folder}` writes one"
+
+
+def _name_recipients(settings: dict[str, Any]) -> None:
+    entries = settings.get("notify")
+    for number, entry in enumerate(entries if isinstance(entries, list) else [], 1):
+        if isinstance(entry, dict):
+            entry.setdefault("name", f"notify-{number}")
+
+
+def _take_database_url(settings: dict[str, Any]) -> list[str]:
+    """Lets the environment's URL replace the file's. Returns what is wrong with it."""
+    url = os.environ.get(DATABASE_URL_VARIABLE, "").strip()
+    if not url:
+        return []
+    try:
+        secret = check_database_url(SecretStr(url))
+    except ValueError as error:
+        return [f"{DATABASE_URL_VARIABLE}, which replaces [database] url: {error}"]
+    if isinstance(database := settings.setdefault("database", {}), dict):
+        database["url"] = secret
+    return []

@@ -1,0 +1,170 @@
+"""One model for each table of site.toml. The keys are public: add to them, rename none."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    SecretStr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from sinkwatch.config import fields
+from sinkwatch.errors import UserError
+
+# With fewer, a point's offset, velocity, height and season leave nothing to check them by.
+FEWEST_SCENES = 5
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,  # tracks are often named by their orbit number
+        hide_input_in_errors=True,
+    )
+
+
+class About(Table):
+    name: fields.Name
+    area: fields.AreaSetting | None = None
+
+
+class Track(Table):
+    name: fields.Name
+    format: Annotated[Literal["raster"], fields.AnyCase]
+    # Neither need exist: the stored scenes outlive both.
+    inbox: fields.SitePath
+    geometry: fields.SitePath
+    wavelength_m: fields.Wavelength
+    coregister: bool = False
+    multilooked: bool = False
+
+    @field_validator("coregister")
+    @classmethod
+    def _already_aligned(cls, coregister: bool) -> bool:
+        if coregister:
+            raise ValueError(
+                "true is not supported: scenes must already be aligned to the geometry's grid. "
+                "Coregister them in your processor, then set coregister = false"
+            )
+        return coregister
+
+
+class Processing(Table):
+    min_scenes: fields.Count = Field(default=15, ge=FEWEST_SCENES)
+    reference: fields.AreaSetting | None = None
+    atmosphere_scale_m: fields.Number | None = Field(default=None, gt=0)
+
+
+class Alerts(Table):
+    min_size_mm: fields.Number = Field(default=3.0, ge=0)
+    red_size_mm: fields.Number = Field(default=15.0, gt=0, validate_default=True)
+
+    @field_validator("red_size_mm")
+    @classmethod
+    def _not_below_minimum(cls, red_size_mm: float, info: ValidationInfo) -> float:
+        if red_size_mm < info.data.get("min_size_mm", 0):
+            raise ValueError(f"is {red_size_mm:g}, but must be at least min_size_mm")
+        return red_size_mm
+
+
+class Notify(Table):
+    name: fields.Name
+    url: fields.NotifyUrl | None = None
+    url_env: fields.VariableName | None = None
+
+    @model_validator(mode="after")
+    def _one_url(self) -> Self:
+        if (self.url is None) == (self.url_env is None):
+            raise ValueError("needs exactly one of url and url_env")
+        return self
+
+    def resolve_url(self) -> SecretStr:
+        """The Apprise URL. Looked up on demand, so commands that send nothing need no secrets."""
+        if self.url is not None:
+            return self.url
+        where = f'[[notify]] "{self.name}" url_env: the environment variable {self.url_env}'
+        value = os.environ.get(self.url_env or "", "")
+        if not value.strip():
+            raise UserError(f"{where} is not set; set it to an Apprise URL")
+        try:
+            return fields.check_notify_url(SecretStr(value))
+        except ValueError as error:
+            raise UserError(f"{where} {error}") from None
+
+
+class Daemon(Table):
+    poll_seconds: fields.Number = Field(default=30.0, gt=0)
+    settle_seconds: fields.Number = Field(default=10.0, ge=0)
+
+
+class Dashboard(Table):
+    host: fields.Host = "127.0.0.1"
+    port: fields.Count = Field(default=8050, ge=0, le=65535)
+    url: fields.PublicUrl | None = None
+
+
+class Database(Table):
+    url: fields.DatabaseUrl | None = None
+
+
+class Sensors(Table):
+    inbox: fields.SitePath
+
+
+class Asset(Table):
+    name: fields.Name
+    kind: Annotated[Literal["tunnel", "building", "other"], fields.AnyCase]
+    file: fields.SiteFile
+
+
+class Site(Table):
+    site: About
+    tracks: tuple[Track, ...]
+    processing: Processing = Processing()
+    alerts: Alerts = Alerts()
+    notify: tuple[Notify, ...] = ()
+    daemon: Daemon = Daemon()
+    dashboard: Dashboard = Dashboard()
+    database: Database = Database()
+    sensors: Sensors | None = None
+    assets: tuple[Asset, ...] = ()
+
+    _folder: Path = PrivateAttr(default_factory=Path)
+
+    def model_post_init(self, context: Any, /) -> None:
+        if context:
+            self._folder = context["folder"]
+
+    @field_validator("tracks")
+    @classmethod
+    def _some_track(cls, tracks: tuple[Track, ...]) -> tuple[Track, ...]:
+        if not tracks:
+            raise ValueError("needs at least one track")
+        return tracks
+
+    @property
+    def name(self) -> str:
+        return self.site.name
+
+    @property
+    def area(self) -> fields.AreaSetting | None:
+        return self.site.area
+
+    @property
+    def folder(self) -> Path:
+        """Where site.toml lies."""
+        return self._folder
+
+    @property
+    def state_folder(self) -> Path:
+        """Holds all that sinkwatch writes, apart from an external database."""
+        return self._folder / "state"

@@ -1,0 +1,61 @@
+import pytest
+
+from sinkwatch.config import load_site
+from sinkwatch.config.create import init_site
+from sinkwatch.errors import UserError
+from tests.ingest.samples import write_geometry, write_scene
+
+
+def test_a_new_site_loads_and_is_never_overwritten(tmp_path):
+    new = init_site(tmp_path / "sites" / "Line 9")
+    site = load_site(new.config)
+    assert (site.name, site.tracks[0].inbox.is_dir()) == ("Line 9", True)
+    assert "geometry.tif" in " ".join(new.to_do)
+    new.config.write_text("mine")
+    with pytest.raises(UserError, match="exists already"):
+        init_site(site.folder)
+    assert new.config.read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("inbox", "given"), [(".", "."), ("inbox", "."), ("inbox", "inbox")], ids=str
+)
+def test_scenes_and_geometry_are_recognised(tmp_path, inbox, given):
+    data = tmp_path / 'd\'a "ta" \\new 東😀\x7f'
+    write_scene(data / inbox, "a")
+    write_scene(data / inbox, "b", time="2023-02-10")
+    write_scene(data / inbox, "c", time="soon")
+    write_geometry(data / "layers.TIF")
+    before = sorted(data.rglob("*"))
+    new = init_site(tmp_path / 'Plaça "9" \\t', data / given)
+    site = load_site(new.config)
+    assert site.name == 'Plaça "9" \\t'
+    assert (site.tracks[0].inbox, site.tracks[0].geometry) == (data / inbox, data / "layers.TIF")
+    assert new.found[0].startswith("2 scenes")
+    assert new.found[0].endswith("2023-01-05 to 2023-02-10")
+    assert "wavelength_m" in new.to_do[0]
+    assert new.to_do[-1].startswith("c.json: time 'soon'")
+    assert sorted(data.rglob("*")) == before
+
+
+def test_data_inside_the_site_gets_relative_paths(tmp_path):
+    write_scene(tmp_path / "inbox")
+    new = init_site(tmp_path, tmp_path)
+    assert 'inbox = "inbox"' in new.config.read_text()
+    assert any("geometry raster" in line for line in new.to_do)
+
+
+def test_an_unrecognised_folder_is_refused_and_nothing_is_written(tmp_path):
+    write_scene(tmp_path / "data")
+    (tmp_path / "data" / "a.json").unlink()
+    with pytest.raises(UserError, match=r"(?s)found: 1 \.tif.*a\.tif needs a\.json"):
+        init_site(tmp_path / "site", tmp_path / "data")
+    with pytest.raises(UserError, match="not a folder"):
+        init_site(tmp_path / "site", tmp_path / "nowhere")
+    assert not (tmp_path / "site").exists()
+
+
+def test_a_file_in_the_sites_place_is_refused(tmp_path):
+    (tmp_path / "site").touch()
+    with pytest.raises(UserError, match="cannot be made"):
+        init_site(tmp_path / "site")
