@@ -1,0 +1,56 @@
+"""The estimator's one entry: a stack that has grown by a scene in, what that changes out."""
+
+import numpy as np
+
+from sinkwatch.estimator.design import has_temperatures
+from sinkwatch.estimator.model import refit_local, refit_regional
+from sinkwatch.estimator.refit import admit_new_points
+from sinkwatch.estimator.results import no_points, report_points, report_scene
+from sinkwatch.estimator.series import Changes, Snapshot, past_of, revised_since
+from sinkwatch.estimator.start import first_solution
+from sinkwatch.estimator.state import State
+from sinkwatch.estimator.track import Track
+from sinkwatch.estimator.update import extend
+from sinkwatch.values import Event, Floats, Stack, Update
+
+
+def advance(state: State | None, stack: Stack, track: Track) -> tuple[State | None, Update]:
+    """Call it once for each scene, in time order, with the stack up to that scene.
+
+    The state is None until there is a first solution. It is changed in place, so after an
+    exception it must be loaded again.
+    """
+    acquisitions = stack.acquisitions
+    thermal, newest = has_temperatures(acquisitions), len(acquisitions) - 1
+    events: list[Event] = []
+    if state is None:
+        started = first_solution(stack, track) if newest + 1 >= track.min_scenes else None
+        if started is None:
+            return None, Update([], no_points(), *Changes.none(), [])
+        state, admitted = started
+        changes = past_of(state, np.arange(len(state.points)), admitted)
+        reported = range(newest + 1)
+    else:
+        before = Snapshot.of(state)
+        events = extend(state, track, acquisitions, stack.read(newest))
+        changes, reported = revised_since(before, state), range(newest, newest + 1)
+        if newest + 1 >= state.next_refit and state.scenes.weight[newest]:
+            _refit_models(state, track, thermal)
+            if found := admit_new_points(state, stack, track):
+                changes = changes.then(past_of(state, *found, known=len(before.active)))
+
+    variance = _refit_models(state, track, thermal)
+    return state, Update(
+        [report_scene(state.scenes, acquisitions, scene) for scene in reported],
+        report_points(state, track, variance, thermal),
+        *changes,
+        events,
+    )
+
+
+def _refit_models(state: State, track: Track, thermal: bool) -> Floats:
+    """Returns the variance of each point's coefficients."""
+    points = state.points
+    local = refit_local(points, state.scenes, track, thermal).cofactors.diagonal(0, 1, 2)
+    regional = refit_regional(points, state.scenes, thermal).diagonal(0, 1, 2)
+    return np.asarray(local * points.noise_mm[:, None] ** 2 + regional)

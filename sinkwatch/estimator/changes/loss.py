@@ -1,0 +1,79 @@
+"""Retires points whose scatterer is gone, and takes back those that were only hidden."""
+
+import numpy as np
+
+from sinkwatch.estimator.model import anomalies_mm
+from sinkwatch.estimator.phase import log_odds_stable
+from sinkwatch.estimator.selection.admission import MIN_LEVEL_STD_DB
+from sinkwatch.estimator.state import NONE, Scatterers, State
+from sinkwatch.estimator.track import Track
+from sinkwatch.values import Floats, Mask
+
+# Log-odds at which a point changes status: five or six passes of random phase for a good one.
+DECISIVE_ODDS = 12.0
+# An echo this far below its usual level is mostly something else's, and gives no value.
+DIM_SIGMAS = 3.5
+DIM_DB = 6.0
+DIM_ODDS = 3.0  # what such an echo says for loss, beside its phase
+# A point noisier than this is no longer worth keeping, however steadily noisy it is.
+MAX_NOISE_RAD = 0.85
+LEVEL_MEMORY_SCENES = 30
+
+
+def is_dim(points: Scatterers, level_db: Floats) -> Mask:
+    return np.asarray(
+        points.level_db - level_db > np.maximum(DIM_DB, DIM_SIGMAS * points.level_std_db)
+    )
+
+
+def review(state: State, track: Track, residual_mm: Floats, level_db: Floats) -> Mask:
+    """Weighs the newest echoes, changes points' status, and returns those just retired."""
+    points, scenes = state.points, state.scenes
+    scene, seen = len(scenes) - 1, np.isfinite(residual_mm)
+    odds = np.nan_to_num(_odds_present(state, track, residual_mm))
+    odds -= DIM_ODDS * is_dim(points, level_db)
+    points.doubt[:] = np.maximum(points.doubt + np.where(points.active, -odds, odds), 0)
+
+    doubted = points.active & (points.doubt > 0)
+    points.doubt_since[points.active & ~doubted] = NONE
+    points.doubt_since[doubted & (points.doubt_since == NONE)] = scene
+    change_db = np.nan_to_num(level_db - points.level_db)
+    passes = scenes.passes_since(points.doubt_since) + 1
+    points.fading_db += doubted * seen * (change_db - points.fading_db) / passes
+    _learn_level(points, change_db, points.active & seen & ~is_dim(points, level_db))
+
+    decided = points.doubt > DECISIVE_ODDS
+    retired, returned = decided & points.active, decided & ~points.active
+    points.active ^= decided
+    points.doubt[decided] = 0
+    points.doubt_since[returned] = NONE
+    points.onset[decided] = points.event[decided] = NONE
+    # What was measured while the doubt grew was noise.
+    withdrawn = retired[:, None] & (scenes.window >= points.doubt_since[:, None])
+    points.recent_mm[withdrawn], points.recent_weight[withdrawn] = np.nan, 0
+    return retired
+
+
+def _odds_present(state: State, track: Track, residual_mm: Floats) -> Floats:
+    """A scatterer that has moved is still there, so the last value is as good a guess as the model."""
+    points = state.points
+    std_rad = np.minimum(points.noise_mm * track.rad_per_mm, MAX_NOISE_RAD)
+    std_rad = std_rad / np.sqrt(state.scenes.weight[-1])
+    earlier_mm = anomalies_mm(points, state.scenes)[:, -3:-1]
+    steady = log_odds_stable(residual_mm * track.rad_per_mm, std_rad)
+    step_rad = (residual_mm - earlier_mm[:, 1]) * track.rad_per_mm
+    stayed = log_odds_stable(step_rad, np.sqrt(2) * std_rad)
+    kept_on = log_odds_stable(
+        step_rad - np.diff(earlier_mm)[:, 0] * track.rad_per_mm, 2.5 * std_rad
+    )
+    guesses = np.exp([steady, stayed, kept_on])
+    shares = np.where(points.onset == NONE, [[0.85], [0.1], [0.05]], [[0.1], [0.6], [0.3]])
+    # A guess that cannot be made says nothing either way.
+    return np.asarray(np.log((shares * np.nan_to_num(guesses, nan=1.0)).sum(0)))
+
+
+def _learn_level(points: Scatterers, change_db: Floats, usual: Mask) -> None:
+    rate = usual / LEVEL_MEMORY_SCENES
+    points.level_db += rate * change_db
+    variance = points.level_std_db**2 + rate * (change_db**2 - points.level_std_db**2)
+    points.level_std_db[:] = np.maximum(np.sqrt(variance), MIN_LEVEL_STD_DB)

@@ -1,0 +1,54 @@
+"""What later passes say about an event."""
+
+import numpy as np
+
+from sinkwatch.estimator.changes.detection import MIN_POINTS
+from sinkwatch.estimator.design import YEARS
+from sinkwatch.estimator.model import anomalies_mm
+from sinkwatch.estimator.phase import log_odds_stable
+from sinkwatch.estimator.state import Scatterers, Scenes
+from sinkwatch.estimator.track import Track
+from sinkwatch.values import AlertState
+
+# Log-odds between "still displaced" and "back on the model" that settle the matter.
+CONFIRM_ODDS = 6.0
+RETRACT_ODDS = -3.0
+# Ground that has begun to move may have gone this share further by the next pass.
+FURTHER_SHARE = 0.3
+# An event is at rest when its points have gone less than this share of the smallest size that
+# counts, across the whole window.
+REST_SHARE = 0.5
+
+
+def second_look(members: Scatterers, scenes: Scenes, track: Track, raised: int) -> AlertState:
+    """Judges a provisional event by the newest pass, which had no part in raising it."""
+    anomaly_rad = anomalies_mm(members, scenes) * track.rad_per_mm
+    before, now = anomaly_rad[:, -2], anomaly_rad[:, -1]
+    known = np.isfinite(before + now) & (members.onset < scenes.window[-1])
+    if known.sum() < MIN_POINTS:
+        return "provisional"
+    before, now = before[known], now[known]
+    std_rad = members.noise_mm[known] * track.rad_per_mm / np.sqrt(scenes.weight[-1])
+    back = log_odds_stable(now, std_rad)
+    stayed = log_odds_stable(now - before, np.hypot(np.sqrt(2) * std_rad, FURTHER_SHARE * before))
+    odds = float((stayed - back).sum())
+    # Phase that has turned random is not back on the model either, but it is no displacement.
+    if odds >= CONFIRM_ODDS and stayed.sum() > 0:
+        return "confirmed"
+    return "retracted" if odds <= RETRACT_ODDS else "provisional"
+
+
+def has_come_to_rest(members: Scatterers, scenes: Scenes, track: Track) -> bool:
+    anomaly_mm = anomalies_mm(members, scenes)
+    known = np.isfinite(anomaly_mm)
+    enough = known.sum(1) >= MIN_POINTS
+    if not enough.any():
+        return True
+    anomaly_mm, known = np.nan_to_num(anomaly_mm[enough]), known[enough]
+    years = scenes.terms[scenes.window, YEARS]
+    centred = known * (years - (known @ years / known.sum(1))[:, None])
+    gone_mm = (centred * anomaly_mm).sum(1) / (centred**2).sum(1) * np.ptp(years)
+    # Points count by how far they have moved, and motion back counts as well as further.
+    level_mm = anomaly_mm.sum(1) / known.sum(1)
+    onward_mm = (gone_mm * level_mm).sum() / max(np.abs(level_mm).sum(), 1e-9)
+    return bool(abs(onward_mm) < REST_SHARE * track.min_size_mm)

@@ -1,0 +1,123 @@
+"""The two layers of a point's steady model.
+
+The local layer is fitted to the point's values with the screens removed. The regional layer is
+fitted to the screens themselves: what in them keeps following time or the season was never
+atmosphere, and is given back to the series.
+"""
+
+import numpy as np
+
+from sinkwatch.estimator.design import BPERP, OFFSET, VALUE, YEARS
+from sinkwatch.estimator.least_squares import Fit, forget, gram_of, prior, season_mm, solve
+from sinkwatch.estimator.state import NONE, Scatterers, Scenes
+from sinkwatch.estimator.track import Track
+from sinkwatch.values import Floats, Mask
+
+# Seasonal motion to expect before any is seen: of the ground, and per metre of building
+# (concrete and steel expand by 0.01 mm/m/K).
+GROUND_SEASON_MM = 0.7
+SEASON_MM_PER_M = 0.07
+# A point's noise is drawn toward that of all points, as if they lent it this many values.
+NOISE_PRIOR_VALUES = 2.0
+# No radar measures phase better than this; it keeps perfect data from dividing by zero.
+MIN_NOISE_RAD = 0.03
+# A value further off than this adds no more to the sums than one at this distance.
+OUTLIER_SIGMAS = 3.0
+# The lowest sixth of the points in a town lie at street level.
+GROUND_QUANTILE = 1 / 6
+
+
+def outlier_weight(residual_mm: Floats, std_mm: Floats) -> Floats:
+    """1 for an ordinary value, less for an outlier, 0 for none."""
+    sigmas = np.maximum(np.abs(residual_mm) / std_mm, OUTLIER_SIGMAS)
+    return np.nan_to_num((OUTLIER_SIGMAS / sigmas) ** 2)
+
+
+def above_ground_m(points: Scatterers, track: Track) -> Floats:
+    """The DEM error, taking the lowest points to be on the ground."""
+    coefficient = points.model[:, BPERP] + points.regional_model[:, BPERP]
+    height_m = coefficient * track.height_per_coefficient_m(points.pixel)
+    among = points.active if points.active.any() else slice(None)
+    return np.asarray(height_m - np.quantile(height_m[among], GROUND_QUANTILE))
+
+
+def fit_local(points: Scatterers, scenes: Scenes, track: Track, thermal: bool) -> Fit:
+    recent = gram_of(scenes.terms[scenes.window], points.recent_mm, points.recent_weight)
+    likely_mm = GROUND_SEASON_MM + SEASON_MM_PER_M * np.abs(above_ground_m(points, track))
+    # A swing that the point has shown widens the prior, so bridges and aquifers are not held back.
+    expected_mm = np.hypot(likely_mm, season_mm(points.model))
+    return solve(points.settled + recent, prior(points.noise_mm, expected_mm, thermal))
+
+
+def refit_local(points: Scatterers, scenes: Scenes, track: Track, thermal: bool) -> Fit:
+    """Brings `model` and `noise_mm` up to date with the values."""
+    fit = fit_local(points, scenes, track, thermal)
+    count = points.settled_count + np.count_nonzero(points.recent_weight, axis=1)
+    spare = np.maximum(count - fit.fitted, 0.1)
+    typical = np.median(fit.squares / spare)
+    variance = (fit.squares + NOISE_PRIOR_VALUES * typical) / (spare + NOISE_PRIOR_VALUES)
+    points.model = fit.coefficients
+    points.noise_mm = np.maximum(np.sqrt(variance), MIN_NOISE_RAD / track.rad_per_mm)
+    return fit
+
+
+def refit_regional(points: Scatterers, scenes: Scenes, thermal: bool) -> Floats:
+    """Brings `regional_model` up to date, and returns its covariance, (n, terms, terms)."""
+    gram = np.empty((len(points), VALUE + 1, VALUE + 1))
+    gram[:, :VALUE, :VALUE] = (scenes.terms.T * scenes.screen_weight) @ scenes.terms
+    gram[:, VALUE, :] = gram[:, :, VALUE] = points.regional
+    usable = scenes.screen_weight > 0
+    typical_mm = max(float(np.median(scenes.atmosphere_mm[usable])), 1e-3)
+    expected_mm = np.hypot(GROUND_SEASON_MM, season_mm(points.regional_model))
+    fit = solve(gram, prior(np.full(len(points), typical_mm), expected_mm, thermal))
+    spare = np.maximum(usable.sum() - fit.fitted, 1)
+    points.regional_model = fit.coefficients
+    return np.asarray(fit.cofactors * (fit.squares / spare)[:, None, None])
+
+
+def screen_weight(atmosphere_mm: Floats | float, typical_mm: float) -> Floats:
+    """Halfway to inverse variance: one screen says little about how rough such a day can be."""
+    return np.asarray(2 / (1 + (atmosphere_mm / max(typical_mm, 1e-3)) ** 2))
+
+
+def add_screen(points: Scatterers, terms: Floats, screen_mm: Floats, weight: float) -> None:
+    points.regional[:, :VALUE] += weight * screen_mm[:, None] * terms
+    points.regional[:, VALUE] += weight * screen_mm**2
+
+
+def trend_rows(terms: Floats, values_mm: Floats, scene_weight: Floats) -> Floats:
+    """What these values add to `Scatterers.trend`."""
+    return gram_of(terms, values_mm, scene_weight * np.isfinite(values_mm))[:, [OFFSET, YEARS]]
+
+
+def slide_window(points: Scatterers, scenes: Scenes) -> None:
+    """Moves the oldest recent values into the sums. Call it before the new scene is appended."""
+    oldest = scenes.window[:1]
+    values_mm, weights = points.recent_mm[:, :1], points.recent_weight[:, :1]
+    points.settled += gram_of(scenes.terms[oldest], values_mm, weights)
+    points.settled_count += weights[:, 0] > 0
+    points.trend += trend_rows(scenes.terms[oldest], values_mm, scenes.weight[oldest])
+    for recent, empty in (
+        (points.recent_mm, np.nan),
+        (points.recent_weight, 0),
+        (points.recent_ambiguous, False),
+    ):
+        recent[:, :-1] = recent[:, 1:]
+        recent[:, -1] = empty
+
+
+def anomalies_mm(points: Scatterers, scenes: Scenes) -> Floats:
+    """How far the recent values lie off the steady model, (n, WINDOW)."""
+    return np.asarray(points.recent_mm - points.model @ scenes.terms[scenes.window].T)
+
+
+def restart_model(points: Scatterers, scenes: Scenes, which: Mask, new_velocity: bool) -> None:
+    """Makes points calm again, on a model that passes through their recent values."""
+    for term in (OFFSET, YEARS) if new_velocity else (OFFSET,):
+        points.settled[which] = forget(points.settled[which], term)
+        points.settled_count[which] -= 1
+    points.recent_weight[which] = scenes.weight[scenes.window] * np.isfinite(
+        points.recent_mm[which]
+    )
+    points.steady_since[which] = scenes.window[0]
+    points.onset[which] = points.event[which] = NONE

@@ -1,0 +1,1 @@
+"""Finds the pixels that hold a stable scatterer, and their past."""

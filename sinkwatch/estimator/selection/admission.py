@@ -1,0 +1,125 @@
+"""Turns pixels that passed the test into points, with their past."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sinkwatch.estimator.design import VALUE
+from sinkwatch.estimator.least_squares import gram_of
+from sinkwatch.estimator.model import outlier_weight, refit_local, trend_rows
+from sinkwatch.estimator.neighbours import NEIGHBOURS
+from sinkwatch.estimator.phase import log_odds_stable, wrap
+from sinkwatch.estimator.state import NONE, WINDOW, Scatterers, Scenes
+from sinkwatch.estimator.track import Track
+from sinkwatch.values import Floats, Ints
+
+# A series begins later than the stack only if its first values are this unlikely (log-odds).
+BIRTH_ODDS = 7.0
+# Each round unwraps about a better model; the third changes next to nothing.
+ROUNDS = 3
+# Amplitude varies at least this much between passes, whatever a short history shows.
+MIN_LEVEL_STD_DB = 1.0
+
+
+class Past(NamedTuple):
+    """Pixels as seen in some usable scenes, the newest among them."""
+
+    pixel: Ints
+    scene: Ints
+    phase_rad: Floats  # (pixels, scenes), with the screens removed; NaN for no data
+    level_db: Floats  # the same shape
+    model: Floats  # near enough to unwrap about
+    coherence: Floats
+
+
+class Admitted(NamedTuple):
+    points: Scatterers  # without neighbours or a regional layer
+    scene: Ints
+    values_mm: Floats  # (points, scenes)
+
+
+def admit(past: Past, scenes: Scenes, track: Track, thermal: bool) -> Admitted:
+    terms, scene_weight = scenes.terms[past.scene], scenes.weight[past.scene]
+    points = _blank(past.pixel)
+    points.model = past.model
+    points.noise_mm = np.sqrt(-2 * np.log(np.minimum(past.coherence, 0.99))) / track.rad_per_mm
+    for _ in range(ROUNDS):
+        expected_mm = points.model @ terms.T
+        residual_mm = wrap(past.phase_rad / track.rad_per_mm - expected_mm, track.cycle_mm)
+        std_mm = points.noise_mm[:, None] / np.sqrt(scene_weight)
+        born = _births(residual_mm * track.rad_per_mm, std_mm * track.rad_per_mm)
+        residual_mm[np.arange(len(terms)) < born[:, None]] = np.nan
+        values_mm = (expected_mm + residual_mm).astype(np.float32)
+        weights = scene_weight * outlier_weight(residual_mm, std_mm)
+        _fill_sums(points, terms, scene_weight, values_mm, weights)
+        refit_local(points, scenes, track, thermal)
+
+    measured = np.isfinite(values_mm)
+    first, last = measured.argmax(1), len(terms) - 1 - measured[:, ::-1].argmax(1)
+    points.first_scene[:] = points.steady_since[:] = past.scene[first]
+    points.zero_mm[:] = (points.model * terms[first]).sum(1)
+    points.latest_scene[:] = past.scene[last]
+    points.latest_mm[:] = values_mm[np.arange(len(points)), last]
+    level_db = np.where(measured, past.level_db, np.nan)
+    points.level_db[:] = np.nanmean(level_db, axis=1)
+    points.level_std_db[:] = np.maximum(np.nanstd(level_db, axis=1), MIN_LEVEL_STD_DB)
+    return Admitted(points, past.scene, values_mm)
+
+
+def _births(residual_rad: Floats, std_rad: Floats) -> Ints:
+    """The column in which each scatterer first exists: a new building has no earlier phase."""
+    odds = np.nan_to_num(log_odds_stable(residual_rad, std_rad))
+    from_here = np.cumsum(odds[:, ::-1], axis=1)[:, ::-1]
+    best = from_here.argmax(1)
+    return np.where(from_here.max(1) - from_here[:, 0] > BIRTH_ODDS, best, 0)
+
+
+def _fill_sums(
+    points: Scatterers, terms: Floats, scene_weight: Floats, values_mm: Floats, weights: Floats
+) -> None:
+    old = max(len(terms) - WINDOW, 0)
+    points.settled = gram_of(terms[:old], values_mm[:, :old], weights[:, :old])
+    points.settled_count[:] = np.count_nonzero(weights[:, :old], axis=1)
+    points.trend = trend_rows(terms[:old], values_mm[:, :old], scene_weight[:old])
+    points.recent_mm[:, old - len(terms) :] = values_mm[:, old:]
+    points.recent_weight[:, old - len(terms) :] = weights[:, old:]
+
+
+def _blank(pixel: Ints) -> Scatterers:
+    count = len(pixel)
+
+    def whole(value: int, *shape: int) -> Ints:
+        return np.full((count, *shape), value, np.int32)
+
+    def single(value: float, *shape: int) -> Floats:
+        return np.full((count, *shape), value, np.float32)
+
+    return Scatterers(
+        pixel=pixel,
+        generation=whole(0),
+        first_scene=whole(0),
+        active=np.ones(count, bool),
+        neighbours=whole(NONE, NEIGHBOURS),
+        recent_mm=single(np.nan, WINDOW),
+        recent_weight=single(0, WINDOW),
+        recent_ambiguous=np.zeros((count, WINDOW), bool),
+        settled=np.zeros((count, VALUE + 1, VALUE + 1)),
+        settled_count=single(0),
+        trend=np.zeros((count, 2, VALUE + 1)),
+        regional=np.zeros((count, VALUE + 1)),
+        model=np.zeros((count, VALUE)),
+        regional_model=np.zeros((count, VALUE)),
+        noise_mm=np.ones(count),
+        zero_mm=np.zeros(count),
+        latest_mm=single(np.nan),
+        latest_scene=whole(0),
+        onset=whole(NONE),
+        steady_since=whole(0),
+        event=whole(NONE),
+        pooled_variance=single(1),
+        level_db=single(0),
+        level_std_db=single(0),
+        doubt=single(0),
+        doubt_since=whole(NONE),
+        fading_db=single(0),
+    )

@@ -1,0 +1,93 @@
+"""Which values of the series are new, and which stored ones no longer hold."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from sinkwatch.estimator.selection.admission import Admitted
+from sinkwatch.estimator.state import NONE, WINDOW, State
+from sinkwatch.values import Floats, Ints, Mask, Measurements, Revisions
+
+
+class Changes(NamedTuple):
+    revisions: Revisions
+    measurements: Measurements
+
+    @classmethod
+    def none(cls) -> Self:
+        whole, real = np.zeros(0, int), np.zeros(0)
+        return cls(Revisions(whole, whole), Measurements(whole, whole, real, real, real > 0))
+
+    def then(self, later: Self) -> Self:
+        """Both in turn. `later` rewrites whole series."""
+        kept = ~np.isin(self.measurements.point, later.revisions.point)
+        single = ~np.isin(self.revisions.point, later.revisions.point)
+        revisions = zip(vars(self.revisions).values(), vars(later.revisions).values(), strict=True)
+        values = zip(
+            vars(self.measurements).values(), vars(later.measurements).values(), strict=True
+        )
+        return type(self)(
+            Revisions(*(np.concatenate([a[single], b]) for a, b in revisions)),
+            Measurements(*(np.concatenate([a[kept], b]) for a, b in values)),
+        )
+
+
+class Snapshot(NamedTuple):
+    """The values that are still open to correction, as they were stored."""
+
+    recent_mm: Floats
+    recent_ambiguous: Mask
+    active: Mask
+
+    @classmethod
+    def of(cls, state: State) -> Self:
+        points = state.points
+        return cls(points.recent_mm.copy(), points.recent_ambiguous.copy(), points.active.copy())
+
+
+def past_of(state: State, where: Ints, admitted: Admitted, known: int = 0) -> Changes:
+    """The whole series of admitted points. The first `known` points already had one."""
+    again = where[where < known]
+    values_mm = admitted.values_mm
+    measurements = _measurements(state, where, admitted.scene, values_mm, np.isinf(values_mm))
+    return Changes(Revisions(again, np.zeros(len(again), int)), measurements)
+
+
+def revised_since(before: Snapshot, state: State) -> Changes:
+    """The newest scene's values, and the earlier ones that it corrected."""
+    points, window = state.points, state.scenes.window
+    if not state.scenes.weight[-1]:
+        return Changes.none()
+    old_mm, new_mm = before.recent_mm[:, 1:], points.recent_mm[:, :-1]
+    differs = (old_mm != new_mm) & (np.isfinite(old_mm) | np.isfinite(new_mm))
+    differs |= (before.recent_ambiguous[:, 1:] != points.recent_ambiguous[:, :-1]) & np.isfinite(
+        new_mm
+    )
+    first_scene = np.where(differs.any(1), window[differs.argmax(1)], NONE)
+    retired = before.active & ~points.active
+    first_scene[retired] = points.doubt_since[retired]
+    revised = np.flatnonzero(first_scene != NONE)
+
+    written = window >= np.where(first_scene == NONE, window[-1], first_scene)[:, None]
+    measurements = _measurements(
+        state,
+        np.arange(len(points)),
+        window,
+        np.where(written, points.recent_mm, np.nan),
+        points.recent_ambiguous,
+    )
+    known = np.isfinite(points.recent_mm)
+    fresh, last = known.any(1), WINDOW - 1 - known[:, ::-1].argmax(1)
+    points.latest_mm[fresh] = points.recent_mm[fresh, last[fresh]]
+    points.latest_scene[fresh] = window[last[fresh]]
+    return Changes(Revisions(revised, first_scene[revised]), measurements)
+
+
+def _measurements(
+    state: State, point: Ints, scene: Ints, values_mm: Floats, ambiguous: Mask
+) -> Measurements:
+    row, column = np.nonzero(np.isfinite(values_mm))
+    std_mm = state.points.noise_mm[point[row]] / np.sqrt(state.scenes.weight[scene[column]])
+    return Measurements(
+        point[row], scene[column], values_mm[row, column], std_mm, ambiguous[row, column]
+    )

@@ -1,0 +1,152 @@
+"""The first solution: from a stack of scenes to points with models."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sinkwatch.estimator.atmosphere.screen import MIN_SCALE_M, Screens, natural_scale_m
+from sinkwatch.estimator.changes.detection import calibrate
+from sinkwatch.estimator.datum import reference_points
+from sinkwatch.estimator.design import has_temperatures, scene_terms
+from sinkwatch.estimator.graph import arcs_between
+from sinkwatch.estimator.model import add_screen, screen_weight
+from sinkwatch.estimator.neighbours import natural_reach_m
+from sinkwatch.estimator.phase import phasors, wrap
+from sinkwatch.estimator.quality import judge_scene
+from sinkwatch.estimator.refit import link_neighbours, next_refit
+from sinkwatch.estimator.selection.admission import Admitted, Past, admit
+from sinkwatch.estimator.selection.candidates import find_candidates
+from sinkwatch.estimator.selection.densify import (
+    Searches,
+    Tested,
+    local_velocity_mm_yr,
+    try_candidates,
+)
+from sinkwatch.estimator.selection.network import (
+    MIN_SEEDS,
+    clear_scenes,
+    solve_network,
+    thin,
+)
+from sinkwatch.estimator.selection.samples import JUDGED_SCENES, read_samples, screens_rad
+from sinkwatch.estimator.state import Scenes, State
+from sinkwatch.estimator.track import Track
+from sinkwatch.values import Floats, Ints, Stack
+
+# A few seeds to each width of the atmosphere filter give the first screens; more only cost time.
+SEED_CELL_M = MIN_SCALE_M / 4
+# Each round's points give the next round's screens, and reach a little further into thin areas.
+DENSIFY_ROUNDS = 3
+# The steady model has three free terms; with fewer scenes than this, any phase fits it.
+MIN_USABLE_SCENES = 5
+
+
+class _Solution(NamedTuple):
+    tested: Tested
+    screen_rad: Floats  # (candidates, scenes)
+    scale_m: float
+
+
+def first_solution(stack: Stack, track: Track) -> tuple[State, Admitted] | None:
+    """None while the scenes hold too few coherent points."""
+    acquisitions = stack.acquisitions
+    thermal = has_temperatures(acquisitions)
+    terms = np.array([scene_terms(acquisitions, k) for k in range(len(acquisitions))])
+    scene = np.arange(len(terms))[-max(JUDGED_SCENES, track.min_scenes) :]
+    pixel, merit = find_candidates((stack.read(int(k)) for k in scene), track.geometry)
+    position_m = track.position_m(pixel)
+    seeds = thin(position_m, merit, SEED_CELL_M)
+    if len(seeds) < MIN_SEEDS:
+        return None
+
+    phase_rad, level_db = read_samples(stack, scene, pixel)
+    search = Searches(terms[scene], track, thermal).plain
+    clear = clear_scenes(phasors(phase_rad[seeds]), position_m[seeds], search)
+    if clear.sum() < MIN_USABLE_SCENES:
+        return None
+    scene, phase_rad, level_db = scene[clear], phase_rad[:, clear], level_db[:, clear]
+    solution = _solve(phase_rad, position_m, seeds, Searches(terms[scene], track, thermal), track)
+    if solution is None:
+        return None
+
+    passed, model, coherence = solution.tested
+    screen_rad = solution.screen_rad[passed]
+    past = Past(
+        pixel[passed],
+        scene,
+        phase_rad[passed] - screen_rad,
+        level_db[passed],
+        model[passed],
+        coherence[passed],
+    )
+    scenes = _judge_scenes(past, terms, track)
+    admitted = admit(past, scenes, track, thermal)
+    state = State(
+        admitted.points,
+        scenes,
+        changes=[],
+        next_key=1,
+        next_refit=next_refit(len(terms)),
+        scale_m=solution.scale_m,
+        reach_m=natural_reach_m(position_m[passed]),
+    )
+    _keep_screens(state, scene, screen_rad / track.rad_per_mm, track)
+    link_neighbours(state, track)
+    calibrate(state, np.arange(len(state.points)), admitted)
+    return state, admitted
+
+
+def _solve(
+    phase_rad: Floats, position_m: Floats, seeds: Ints, searches: Searches, track: Track
+) -> _Solution | None:
+    network = solve_network(phasors(phase_rad[seeds]), position_m[seeds], searches.plain)
+    if network is None:
+        return None
+    trusted, model = seeds[network.seeds], searches.model_of(network.parameters)
+    std_rad = np.full(len(phase_rad), 0.5)  # until the first test has told the points apart
+    unexplained_rad = np.full(phase_rad.shape, np.nan)
+    unexplained_rad[trusted] = phase_rad[trusted] - model @ searches.terms_rad.T
+    # Each scatterer has a phase of its own, which only a difference between scenes removes.
+    unexplained_rad -= unexplained_rad[:, [_pivot(unexplained_rad[trusted], position_m[trusted])]]
+    for _ in range(DENSIFY_ROUNDS):
+        scale_m = track.atmosphere_scale_m or natural_scale_m(position_m[trusted])
+        screen_rad = screens_rad(Screens(position_m, scale_m), unexplained_rad, std_rad)
+        velocity_mm_yr = local_velocity_mm_yr(position_m, position_m[trusted], model)
+        tested = try_candidates(phase_rad - screen_rad, velocity_mm_yr, searches)
+        trusted, model = np.flatnonzero(tested.passed), tested.model[tested.passed]
+        if len(trusted) < MIN_SEEDS:
+            return None
+        std_rad = np.sqrt(-2 * np.log(np.clip(tested.coherence, 0.1, 0.98)))
+        unexplained_rad[:] = np.nan
+        unexplained_rad[trusted] = phase_rad[trusted] - model @ searches.terms_rad.T
+    return _Solution(tested, screen_rad, scale_m)
+
+
+def _pivot(unexplained_rad: Floats, position_m: Floats) -> int:
+    """The scene with the most data and the least noise between nearby points."""
+    arcs = arcs_between(position_m)
+    along = phasors(unexplained_rad[arcs[:, 1]] - unexplained_rad[arcs[:, 0]])
+    usual = phasors(np.angle(along.sum(1, keepdims=True)))
+    return int((along * usual.conj()).real.sum(0).argmax())
+
+
+def _judge_scenes(past: Past, terms: Floats, track: Track) -> Scenes:
+    scenes = Scenes(terms, *np.zeros((4, len(terms))))
+    residual_rad = wrap(past.phase_rad - track.rad_per_mm * past.model @ terms[past.scene].T)
+    std_rad = np.sqrt(-2 * np.log(np.minimum(past.coherence, 1 - 1e-6)))
+    for scene, column in zip(past.scene, residual_rad.T, strict=True):
+        quality = judge_scene(column, std_rad)
+        # It was clear enough to choose the points by, so it keeps some weight.
+        scenes.coherence[scene], scenes.weight[scene] = quality.coherence, max(quality.weight, 0.05)
+    return scenes
+
+
+def _keep_screens(state: State, scene: Ints, screen_mm: Floats, track: Track) -> None:
+    points, scenes = state.points, state.scenes
+    screen_mm = screen_mm - np.median(screen_mm[reference_points(points, track)], axis=0)
+    # They all hold the pivot's atmosphere, which is no part of how rough each day was.
+    atmosphere_mm = (screen_mm - screen_mm.mean(1, keepdims=True)).std(0)
+    scenes.atmosphere_mm[scene] = atmosphere_mm
+    scenes.screen_weight[scene] = screen_weight(atmosphere_mm, float(np.median(atmosphere_mm)))
+    for k, column in zip(scene, screen_mm.T, strict=True):
+        add_screen(points, scenes.terms[k], column, scenes.screen_weight[k])

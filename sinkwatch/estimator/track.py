@@ -1,0 +1,64 @@
+"""What stays fixed while a track is processed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from pyproj import Proj
+from scipy.spatial import KDTree
+
+from sinkwatch.estimator.phase import rad_per_mm
+from sinkwatch.values import Floats, Geometry, Ints, Mask
+
+
+@dataclass(frozen=True)
+class Track:
+    """A viewing geometry and the user's choices. Pixels are flat indices into its window."""
+
+    geometry: Geometry
+    min_scenes: int = 15
+    reference: Mask | None = None  # stable ground; None finds it
+    atmosphere_scale_m: float | None = None  # None follows the density of points
+    min_size_mm: float = 3.0  # smaller changes are no events
+
+    @property
+    def rad_per_mm(self) -> float:
+        return rad_per_mm(self.geometry.wavelength_m)
+
+    @property
+    def cycle_mm(self) -> float:
+        return 500 * self.geometry.wavelength_m
+
+    @cached_property
+    def _map(self) -> Proj:
+        middle = np.flatnonzero(self.geometry.inside)
+        middle = middle[len(middle) // 2]
+        lon, lat = self.geometry.lon.flat[middle], self.geometry.lat.flat[middle]
+        return Proj(proj="sterea", lon_0=float(lon), lat_0=float(lat), ellps="WGS84")
+
+    def position_m(self, pixel: Ints, dem_error_m: Floats | None = None) -> Floats:
+        """East and north, (n, 2). What stands above the DEM was imaged nearer to the radar."""
+        geometry = self.geometry
+        position = np.column_stack(self._map(geometry.lon.flat[pixel], geometry.lat.flat[pixel]))
+        if dem_error_m is None:
+            return position
+        away_m = np.nan_to_num(dem_error_m) / np.tan(np.radians(geometry.incidence_deg.flat[pixel]))
+        heading = np.radians(geometry.heading_deg.flat[pixel])
+        return position + away_m[:, None] * np.column_stack([np.cos(heading), -np.sin(heading)])
+
+    def lon_lat(self, position_m: Floats) -> tuple[Floats, Floats]:
+        lon, lat = self._map(position_m[:, 0], position_m[:, 1], inverse=True)
+        return np.asarray(lon), np.asarray(lat)
+
+    def height_per_coefficient_m(self, pixel: Ints) -> Floats:
+        """Turns the model's baseline coefficient (mm of path per m of baseline) into height."""
+        incidence = np.radians(self.geometry.incidence_deg.flat[pixel])
+        return np.asarray(1e-3 * self.geometry.slant_range_m.flat[pixel] * np.sin(incidence))
+
+
+def spacing_m(position_m: Floats) -> float:
+    """The side of the square that a typical point has to itself, where there are points."""
+    count = min(8, len(position_m) - 1)
+    sample = position_m[:: max(1, len(position_m) // 5000)]
+    reach_m = KDTree(position_m).query(sample, [count + 1])[0]
+    return float(np.median(reach_m) * np.sqrt(np.pi / count))

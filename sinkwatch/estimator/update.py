@@ -1,0 +1,101 @@
+"""One new scene: predict, remove the screen, test, follow, and update every point's sums."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sinkwatch.estimator.atmosphere.screen import Screens
+from sinkwatch.estimator.changes import cycles, events, loss
+from sinkwatch.estimator.changes.description import describe
+from sinkwatch.estimator.changes.detection import find_suspects
+from sinkwatch.estimator.datum import reference_points
+from sinkwatch.estimator.design import has_temperatures, scene_terms
+from sinkwatch.estimator.model import (
+    add_screen,
+    fit_local,
+    outlier_weight,
+    screen_weight,
+    slide_window,
+)
+from sinkwatch.estimator.neighbours import around
+from sinkwatch.estimator.phase import phase_of, wrap
+from sinkwatch.estimator.quality import judge_scene
+from sinkwatch.estimator.selection.samples import level_of
+from sinkwatch.estimator.state import NONE, Scatterers, State
+from sinkwatch.estimator.track import Track
+from sinkwatch.values import Acquisition, Complexes, Event, Floats, Mask
+
+# What an ordinary day's atmosphere is, is judged by this many scenes.
+ATMOSPHERE_MEMORY_SCENES = 30
+
+
+def extend(
+    state: State, track: Track, acquisitions: Sequence[Acquisition], pixels: Complexes
+) -> list[Event]:
+    """Takes in the last of `acquisitions`. The caller then refits the models."""
+    points, scenes = state.points, state.scenes
+    terms = scene_terms(acquisitions, len(acquisitions) - 1)
+    echo = pixels.flat[points.pixel]
+    level_db = level_of(echo)
+    heard = points.active & (echo != 0) & ~loss.is_dim(points, level_db)
+    surprise_rad = (
+        phase_of(echo) - track.rad_per_mm * (points.model + points.regional_model) @ terms
+    )
+    screens = Screens(track.position_m(points.pixel), state.scale_m)
+    std_rad = points.noise_mm * track.rad_per_mm
+
+    def remove_screen() -> tuple[Floats, Floats]:
+        screen_rad = screens(np.where(heard & _still(points), surprise_rad, np.nan), std_rad)
+        return screen_rad / track.rad_per_mm, wrap(surprise_rad - screen_rad) / track.rad_per_mm
+
+    screen_mm, residual_mm = remove_screen()
+    judged = np.where(points.calm, residual_mm * track.rad_per_mm, np.nan)
+    coherence, weight = judge_scene(judged, std_rad)
+    if weight:
+        slide_window(points, scenes)
+    scenes.append(
+        terms=terms, weight=weight, coherence=coherence, atmosphere_mm=0.0, screen_weight=0.0
+    )
+    if not weight:
+        return []
+
+    _record(state, np.where(heard, residual_mm, np.nan))
+    fit = fit_local(points, scenes, track, has_temperatures(acquisitions))
+    if len(events.gather(state, track, find_suspects(state, fit, track.min_size_mm))):
+        screen_mm, residual_mm = remove_screen()  # without the points now known to move
+        _record(state, np.where(heard, residual_mm, np.nan))
+    points.recent_weight[:, -1] *= outlier_weight(residual_mm, points.noise_mm / np.sqrt(weight))
+    _keep_screen(state, track, screen_mm)
+
+    loss.review(state, track, residual_mm, level_db)
+    events.gather_losses(state, track)
+    events.follow_solitary(state, track)
+    cycles.follow(state, track)
+    events.decide(state, track)
+    described = [describe(state, track, change, acquisitions) for change in state.changes]
+    events.release(state, track)
+    return described
+
+
+def _still(points: Scatterers) -> Mask:
+    """Points that may feed a screen. Those beside an event lie on its flank, too slight to test."""
+    beside = around(points.active & (points.event != NONE), points.neighbours) > 0
+    return points.calm & ~beside
+
+
+def _record(state: State, residual_mm: Floats) -> None:
+    points, scenes = state.points, state.scenes
+    points.recent_mm[:, -1] = points.model @ scenes.terms[-1] + residual_mm
+    points.recent_weight[:, -1] = scenes.weight[-1] * (points.calm & np.isfinite(residual_mm))
+    points.recent_ambiguous[:, -1] = points.recent_ambiguous[:, -2]
+
+
+def _keep_screen(state: State, track: Track, screen_mm: Floats) -> None:
+    points, scenes = state.points, state.scenes
+    whole_mm = screen_mm + points.regional_model @ scenes.terms[-1]
+    # A scene's phase has an arbitrary constant, so its screen is known only against the reference.
+    whole_mm -= np.median(whole_mm[reference_points(points, track)])
+    scenes.atmosphere_mm[-1] = screen_mm.std()
+    recent_mm = scenes.atmosphere_mm[scenes.weight > 0][-ATMOSPHERE_MEMORY_SCENES:]
+    scenes.screen_weight[-1] = screen_weight(scenes.atmosphere_mm[-1], float(np.median(recent_mm)))
+    add_screen(points, scenes.terms[-1], whole_mm, scenes.screen_weight[-1])
