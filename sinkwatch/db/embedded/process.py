@@ -17,6 +17,7 @@ from importlib.metadata import distribution
 from pathlib import Path
 
 import psutil
+from psycopg import pq
 
 from sinkwatch.db.embedded.account import Account, hand_over, server_account
 from sinkwatch.errors import UnavailableError
@@ -72,11 +73,11 @@ def is_alive(folder: Path) -> bool:
         return not try_lock(lock)
 
 
-def ensure_running(folder: Path) -> None:
+def ensure_running(folder: Path, url: str) -> None:
     """Start the server unless it runs, and wait until it takes connections."""
 
     def settled() -> bool:
-        return not is_alive(folder) or _is_ready(folder)
+        return not is_alive(folder) or _is_ready(folder, url)
 
     _wait(folder, settled, "start")
     if not is_alive(folder):
@@ -167,10 +168,11 @@ def _postmaster(folder: Path) -> psutil.Process | None:
     return None
 
 
-def _is_ready(folder: Path) -> bool:
-    # A killed server leaves "ready" behind, so the process must be there too.
+def _is_ready(folder: Path, url: str) -> bool:
+    # Pings alone would fill the log during recovery; the file alone says "ready" after a kill.
     lines = _pid_file(folder)
-    return bool(lines) and lines[-1].strip() == b"ready" and _postmaster(folder) is not None
+    claimed = bool(lines) and lines[-1].strip() == b"ready"
+    return claimed and pq.PGconn.ping(url.encode()) == pq.Ping.OK
 
 
 def _wait(folder: Path, done: Callable[[], bool], verb: str) -> None:

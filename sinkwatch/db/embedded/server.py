@@ -30,24 +30,25 @@ def embedded_server(folder: Path) -> Iterator[str]:
             folder.chmod(0o700)  # a copy may have opened it
             users = stack.enter_context(process.open_private(folder / "users.lock"))
             control = stack.enter_context(process.open_private(folder / "control.lock"))
-            stack.callback(_leave, folder, control, users)
-            _join(folder, control, users)
             host = stack.enter_context(_short_path(folder / "data"))
+            url = f"postgresql://postgres@/postgres?host={quote(str(host))}&port={process.PORT}"
+            stack.callback(_leave, folder, control, users)
+            _join(folder, url, control, users)
         except OSError as error:
             raise UnavailableError(
                 f"The embedded database in {folder} cannot be opened: {error}. It must be on a "
                 "local disk, and writable for the user who runs sinkwatch."
             ) from None
-        yield f"postgresql://postgres@/postgres?host={quote(str(host))}&port={process.PORT}"
+        yield url
 
 
-def _join(folder: Path, control: int, users: int) -> None:
+def _join(folder: Path, url: str, control: int, users: int) -> None:
     with _exclusive(control):
         if process.try_lock(users):
             # A server without users was left by a killed one, perhaps before the folder moved.
             process.stop(folder)
         fcntl.flock(users, fcntl.LOCK_SH)
-        process.ensure_running(folder)
+        process.ensure_running(folder, url)
 
 
 def _leave(folder: Path, control: int, users: int) -> None:
