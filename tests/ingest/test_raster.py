@@ -176,6 +176,11 @@ def test_values_that_are_no_data_become_zero(inbox, grid):
     assert read(inbox, grid)[0, :5].tolist() == [0, 0, 0, 0, 7j]
 
 
+def test_a_reference_date_with_zero_phase_is_a_scene(inbox, grid):
+    write_scene(inbox, pixels=image().real.astype(np.complex64))
+    assert np.array_equal(read(inbox, grid), image().real[WINDOW])
+
+
 def outside_only():
     pixels = image()
     pixels[WINDOW] = np.nan
@@ -194,7 +199,6 @@ def outside_only():
         ([image(), image()], "2 bands"),
         ([image()[:-1]], "39 rows × 60 columns, but the geometry has 40 × 60"),
         ([outside_only()], "no data in the area"),
-        ([np.abs(image()).astype(np.complex64)], "no phase"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

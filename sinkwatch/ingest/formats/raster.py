@@ -73,8 +73,6 @@ class RasterFormat:
                 pixels[(pixels.real == fill) & ((pixels.imag == fill) | (pixels.imag == 0))] = 0
             if not pixels.any(where=grid.geometry.inside):
                 raise RefusedFileError(path, "has no data in the area: all is zero, NaN or nodata")
-            if not pixels.imag.any(where=grid.geometry.inside):
-                raise RefusedFileError(path, "has no phase: its imaginary part is zero everywhere")
             return pixels
 
 
