@@ -101,6 +101,13 @@ def _decode_unicode(data: bytes) -> str | None:
     except UnicodeDecodeError as error:
         if declared or b"\0" in data:
             raise TextError("is not a text file, or is damaged; save it as UTF-8") from error
+        # Text in a code page is seldom valid UTF-8 for more of its letters than it is invalid.
+        mixed = data.decode(errors="replace")
+        if len(re.findall(r"[^\0-\x7f\ufffd]", mixed)) >= mixed.count("\ufffd"):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise TextError(
+                f"is UTF-8 but for a character on line {line}; type it again and save as UTF-8"
+            ) from error
         return None
 
 

@@ -45,6 +45,11 @@ def test_what_is_not_text_is_refused(saved, data):
         read_text(saved(data))
 
 
+def test_one_stray_byte_does_not_garble_the_rest(saved):
+    with pytest.raises(TextError, match="line 3"):
+        read_text(saved(SAMPLE.encode() + b"# caf\xe9\n"))
+
+
 def test_a_huge_file_is_refused(saved, monkeypatch):
     monkeypatch.setattr(text, "MAX_TEXT_BYTES", 10)
     with pytest.raises(TextError, match="too large"):

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -134,8 +135,15 @@ def _word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _plain_name(name: str) -> str:
+    # A no-break space or a separate accent would make another name that looks the same.
+    return " ".join(unicodedata.normalize("NFC", name).split())
+
+
 AnyCase = BeforeValidator(_word)
-Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Name = Annotated[
+    str, StringConstraints(strip_whitespace=True, min_length=1), AfterValidator(_plain_name)
+]
 Number = Annotated[float, BeforeValidator(_no_boolean)]
 Count = Annotated[int, BeforeValidator(_no_boolean)]
 Wavelength = Annotated[Number, AfterValidator(_wavelength)]

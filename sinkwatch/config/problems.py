@@ -62,6 +62,7 @@ _SYNTAX_FIXES = (
     (r"=\s*-?\d+,\d", "write numbers with a decimal point, and a box in [brackets]"),
     (r"=\s*-?[\d.]+\s*[A-Za-z]+\s*(#|$)", "write the number alone; its unit is in the key's name"),
     (r"=\s*-?\.\d", "write a zero before the decimal point"),
+    (r"^\s*```", "remove the ``` lines that came with the pasted text"),
     (r"^\s*(;|//)", "comments start with #"),
     (r"^\s*\w+\s*:", "write key = value"),
     (r"=\s*(#|$)", "give a value, or remove the line"),

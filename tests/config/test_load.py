@@ -67,7 +67,7 @@ def with_area(area):
 
 
 def test_defaults_and_paths(load, tmp_path, monkeypatch):
-    site = load(BASE, "utf-16")
+    site = load(BASE.replace("ínia 9", "i\u0301nia\u00a09"), "utf-16")
     assert (site.name, site.area, site.state_folder) == ("Línia 9", None, tmp_path / "state")
     assert site.tracks[0].inbox == tmp_path / "inbox"
     assert (site.processing.min_scenes, site.database.url, site.notify) == (15, None, ())
