@@ -10,8 +10,6 @@ from sinkwatch.simulation.motions import distance_m
 from sinkwatch.simulation.scenario import Plot, Scenario
 from sinkwatch.values import Floats, Ints, Mask
 
-BLOCK_M = 115.0  # from one street's middle to the next
-STREET_M = 28.0
 STREET_BEARING_DEG = 18.0  # well off the pixel grid of either orbit direction
 STREET_FURNITURE = 0.06  # scatterer density in a street, as a share of that in a block
 SCATTERERS_PER_BUILDING = 4
@@ -51,7 +49,7 @@ def is_town(east_m: Floats, north_m: Floats, size_m: float) -> Mask:
 
 
 def build_city(scenario: Scenario, grid: Grid, rng: np.random.Generator) -> Scatterers:
-    east_m, north_m, in_street = _scatter(grid, rng)
+    east_m, north_m, in_street = _scatter(scenario, grid, rng)
     height_m = _heights_m(east_m, north_m, rng) * ~in_street + rng.normal(0, 0.5, len(east_m))
     row, col = grid.pixel(east_m, north_m, height_m)
     keep = is_town(east_m, north_m, grid.size_m)
@@ -79,9 +77,12 @@ def build_city(scenario: Scenario, grid: Grid, rng: np.random.Generator) -> Scat
     )
 
 
-def _scatter(grid: Grid, rng: np.random.Generator) -> tuple[Floats, Floats, Mask]:
+def _scatter(
+    scenario: Scenario, grid: Grid, rng: np.random.Generator
+) -> tuple[Floats, Floats, Mask]:
     """Random places, nearly all inside the blocks, and which of them lie in a street."""
-    block_share = (1 - STREET_M / BLOCK_M) ** 2
+    block_m, street_m = scenario.block_m, scenario.street_m
+    block_share = (1 - street_m / block_m) ** 2
     kept_share = block_share + (1 - block_share) * STREET_FURNITURE
     count = int(grid.radar.scatterers_per_km2 * (grid.size_m / 1000) ** 2 / kept_share)
     east_m, north_m = grid.ground(
@@ -89,8 +90,8 @@ def _scatter(grid: Grid, rng: np.random.Generator) -> tuple[Floats, Floats, Mask
     )
     turned_m = (east_m + 1j * north_m) * np.exp(-1j * np.radians(STREET_BEARING_DEG))
     # The centre of the city is the middle of a block.
-    in_block_m = (np.stack([turned_m.real, turned_m.imag]) + (BLOCK_M + STREET_M) / 2) % BLOCK_M
-    in_street = np.asarray((in_block_m < STREET_M).any(axis=0))
+    in_block_m = (np.stack([turned_m.real, turned_m.imag]) + (block_m + street_m) / 2) % block_m
+    in_street = np.asarray((in_block_m < street_m).any(axis=0))
     keep = ~in_street | (rng.random(count) < STREET_FURNITURE)
     return east_m[keep], north_m[keep], in_street[keep]
 

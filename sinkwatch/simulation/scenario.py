@@ -24,6 +24,8 @@ class Scenario:
     radar: Radar
     times: Sequence[datetime]
     size_m: float = 2000.0
+    block_m: float = 115.0  # from one street's middle to the next
+    street_m: float = 28.0
     name: str = "Simulated city"
     origin: tuple[float, float] = (2.17, 41.39)  # lon, lat of the centre
     steady: Sequence[Motion] = ()  # linear in time: no reason for an alert

@@ -7,9 +7,11 @@ from sinkwatch.simulation.radars import SENTINEL1
 from sinkwatch.simulation.scenario import Plot, Scenario, between, passes
 
 DEMO = Scenario(
-    replace(SENTINEL1, scatterers_per_km2=3000),
+    replace(SENTINEL1, scatterers_per_km2=4000),
     passes(45),
     size_m=1500.0,
+    block_m=180.0,  # large blocks and avenues, which a map of some 2,000 points can show
+    street_m=60.0,
     name="Simulated tunnel drive",
     steady=[bowl((-330, 400), 170, -8)],
     events=[bored_tunnel((-520, -130), (230, 110), -16, 30, between(24), 4)],
