@@ -48,6 +48,8 @@ def admit_new_points(state: State, stack: Stack, track: Track) -> tuple[Ints, Ad
         return None
     admitted = admit(past, state.scenes, track, thermal)
     new = admitted.points
+    if not len(new):
+        return None
     # The screens are smooth, so the nearest point's sums of them serve.
     nearest = KDTree(track.position_m(calm.pixel)).query(track.position_m(new.pixel))[1]
     new.regional, new.regional_model = calm.regional[nearest], calm.regional_model[nearest]

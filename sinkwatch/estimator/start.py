@@ -12,7 +12,7 @@ from sinkwatch.estimator.graph import arcs_between
 from sinkwatch.estimator.model import add_screen, screen_weight
 from sinkwatch.estimator.neighbours import natural_reach_m
 from sinkwatch.estimator.phase import phasors, wrap
-from sinkwatch.estimator.quality import judge_scene
+from sinkwatch.estimator.quality import scene_coherence, scene_weight
 from sinkwatch.estimator.refit import link_neighbours, next_refit
 from sinkwatch.estimator.selection.admission import Admitted, Past, admit
 from sinkwatch.estimator.selection.candidates import find_candidates
@@ -81,6 +81,8 @@ def first_solution(stack: Stack, track: Track) -> tuple[State, Admitted] | None:
     )
     scenes = _judge_scenes(past, terms, track)
     admitted = admit(past, scenes, track, thermal)
+    if len(admitted.points) < MIN_SEEDS:
+        return None
     state = State(
         admitted.points,
         scenes,
@@ -90,7 +92,7 @@ def first_solution(stack: Stack, track: Track) -> tuple[State, Admitted] | None:
         scale_m=solution.scale_m,
         reach_m=natural_reach_m(position_m[passed]),
     )
-    _keep_screens(state, scene, screen_rad / track.rad_per_mm, track)
+    _keep_screens(state, scene, screen_rad[admitted.source] / track.rad_per_mm, track)
     link_neighbours(state, track)
     calibrate(state, np.arange(len(state.points)), admitted)
     return state, admitted
@@ -134,10 +136,10 @@ def _judge_scenes(past: Past, terms: Floats, track: Track) -> Scenes:
     scenes = Scenes(terms, *np.zeros((4, len(terms))))
     residual_rad = wrap(past.phase_rad - track.rad_per_mm * past.model @ terms[past.scene].T)
     std_rad = np.sqrt(-2 * np.log(np.minimum(past.coherence, 1 - 1e-6)))
-    for scene, column in zip(past.scene, residual_rad.T, strict=True):
-        quality = judge_scene(column, std_rad)
+    scenes.coherence[past.scene] = [scene_coherence(column, std_rad) for column in residual_rad.T]
+    for scene in past.scene:
         # It was clear enough to choose the points by, so it keeps some weight.
-        scenes.coherence[scene], scenes.weight[scene] = quality.coherence, max(quality.weight, 0.05)
+        scenes.weight[scene] = max(scene_weight(scenes.coherence[scene], scenes.coherence), 0.05)
     return scenes
 
 

@@ -19,7 +19,7 @@ from sinkwatch.estimator.model import (
 )
 from sinkwatch.estimator.neighbours import around
 from sinkwatch.estimator.phase import phase_of, wrap
-from sinkwatch.estimator.quality import judge_scene
+from sinkwatch.estimator.quality import scene_coherence, scene_weight
 from sinkwatch.estimator.selection.samples import level_of
 from sinkwatch.estimator.state import NONE, Scatterers, State
 from sinkwatch.estimator.track import Track
@@ -50,7 +50,8 @@ def extend(
 
     screen_mm, residual_mm = remove_screen()
     judged = np.where(points.calm, residual_mm * track.rad_per_mm, np.nan)
-    coherence, weight = judge_scene(judged, std_rad)
+    coherence = scene_coherence(judged, std_rad)
+    weight = scene_weight(coherence, scenes.coherence)
     if weight:
         slide_window(points, scenes)
     scenes.append(

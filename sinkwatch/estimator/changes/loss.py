@@ -16,7 +16,7 @@ DIM_SIGMAS = 3.5
 DIM_DB = 6.0
 DIM_ODDS = 3.0  # what such an echo says for loss, beside its phase
 # A point noisier than this is no longer worth keeping, however steadily noisy it is.
-MAX_NOISE_RAD = 0.85
+MAX_NOISE_RAD = 0.9
 LEVEL_MEMORY_SCENES = 30
 
 
@@ -42,7 +42,9 @@ def review(state: State, track: Track, residual_mm: Floats, level_db: Floats) ->
     points.fading_db += doubted * seen * (change_db - points.fading_db) / passes
     _learn_level(points, change_db, points.active & seen & ~is_dim(points, level_db))
 
-    decided = points.doubt > DECISIVE_ODDS
+    noisy = points.noise_mm * track.rad_per_mm > MAX_NOISE_RAD
+    points.doubt_since[points.active & noisy & ~doubted] = scene
+    decided = np.where(noisy, points.active, points.doubt > DECISIVE_ODDS)
     retired, returned = decided & points.active, decided & ~points.active
     points.active ^= decided
     points.doubt[decided] = 0
@@ -57,8 +59,7 @@ def review(state: State, track: Track, residual_mm: Floats, level_db: Floats) ->
 def _odds_present(state: State, track: Track, residual_mm: Floats) -> Floats:
     """A scatterer that has moved is still there, so the last value is as good a guess as the model."""
     points = state.points
-    std_rad = np.minimum(points.noise_mm * track.rad_per_mm, MAX_NOISE_RAD)
-    std_rad = std_rad / np.sqrt(state.scenes.weight[-1])
+    std_rad = points.noise_mm * track.rad_per_mm / np.sqrt(state.scenes.weight[-1])
     earlier_mm = anomalies_mm(points, state.scenes)[:, -3:-1]
     steady = log_odds_stable(residual_mm * track.rad_per_mm, std_rad)
     step_rad = (residual_mm - earlier_mm[:, 1]) * track.rad_per_mm

@@ -15,6 +15,10 @@ from sinkwatch.values import Floats, Ints
 
 # A series begins later than the stack only if its first values are this unlikely (log-odds).
 BIRTH_ODDS = 7.0
+# A new building at least doubles the power of its pixel.
+BIRTH_RISE_DB = 3.0
+# Over its whole past, a point may be no noisier than this (a coherence of 0.75).
+MAX_NOISE_RAD = 0.76
 # Each round unwraps about a better model; the third changes next to nothing.
 ROUNDS = 3
 # Amplitude varies at least this much between passes, whatever a short history shows.
@@ -36,6 +40,7 @@ class Admitted(NamedTuple):
     points: Scatterers  # without neighbours or a regional layer
     scene: Ints
     values_mm: Floats  # (points, scenes)
+    source: Ints  # where each stood in the `Past`
 
 
 def admit(past: Past, scenes: Scenes, track: Track, thermal: bool) -> Admitted:
@@ -63,7 +68,12 @@ def admit(past: Past, scenes: Scenes, track: Track, thermal: bool) -> Admitted:
     level_db = np.where(measured, past.level_db, np.nan)
     points.level_db[:] = np.nanmean(level_db, axis=1)
     points.level_std_db[:] = np.maximum(np.nanstd(level_db, axis=1), MIN_LEVEL_STD_DB)
-    return Admitted(points, past.scene, values_mm)
+    # Phase that is steady for a season, under the same echo as before, is a field in winter.
+    earlier = (np.arange(len(terms)) < first[:, None]) & np.isfinite(past.level_db)
+    rise_db = np.where(earlier, points.level_db[:, None] - past.level_db, 0).sum(1)
+    real = rise_db >= BIRTH_RISE_DB * earlier.sum(1)
+    real &= points.noise_mm * track.rad_per_mm < MAX_NOISE_RAD
+    return Admitted(points.take(real), past.scene, values_mm[real], np.flatnonzero(real))
 
 
 def _births(residual_rad: Floats, std_rad: Floats) -> Ints:

@@ -19,7 +19,7 @@ SEASON_LIMIT_MM = 12.0
 # The share of pure clutter that may pass as a point.
 POINT_CHANCE = 1e-3
 # With many scenes, chance alone would admit points too noisy to keep count of their cycles.
-MIN_COHERENCE = 0.7
+MIN_COHERENCE = 0.75
 _NEAREST = 5  # trusted points whose median velocity centres a candidate's search
 _MIDSUMMER_RAD = 2 * np.pi * 205 / 365.25  # in the north; the search covers both signs
 
@@ -72,7 +72,10 @@ def try_candidates(phase_rad: Floats, velocity_mm_yr: Floats, searches: Searches
         left = np.flatnonzero(~passed)
         peaks = search.solve(signal[left])
         model[left], coherence[left] = searches.model_of(peaks.parameters), peaks.coherence
-        passed[left] = peaks.coherence > max(MIN_COHERENCE, search.chance_coherence(POINT_CHANCE))
+        # Each fitted parameter, the offset too, takes up one scene's share of the noise.
+        spare = 1 - (np.count_nonzero(search.spread_rad) + 1) / signal.shape[1]
+        threshold = max(MIN_COHERENCE**spare, search.chance_coherence(POINT_CHANCE))
+        passed[left] = peaks.coherence > threshold
     model[:, YEARS] += velocity_mm_yr
     offset_rad = np.angle(phasors(phase_rad - model @ searches.terms_rad.T).sum(1))
     model[:, OFFSET] = offset_rad / searches.terms_rad[0, OFFSET]
