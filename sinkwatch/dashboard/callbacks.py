@@ -73,6 +73,8 @@ def _poll(app: Dash, engine: Engine) -> None:
 
 
 def _alerts(app: Dash, engine: Engine) -> None:
+    _in_browser(app, "revealAlert", Input("alerts", "children"))
+
     @app.callback(Output("alerts", "children"), Output("tracks", "children"), VERSION, SEARCH)
     def show_alerts(version: str | None, search: str | None) -> tuple[Any, ...]:
         with _viewing(engine, version, search) as (connection, view):

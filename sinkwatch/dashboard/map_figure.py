@@ -133,10 +133,11 @@ def _put_marks(figure: Any, marks: Marks, origin: Origin) -> None:
         figure["data"][trace]["y"] = north_m.round(1).tolist()
     figure["data"][ALERTS]["marker"]["line"]["color"] = [_colour(alert) for alert in alerts]
     east_m, north_m = _metres(centres[:, 0], centres[:, 1], origin)
+    # Later labels cover earlier ones, so the most urgent and the chosen one come last.
+    order = sorted(range(len(alerts)), key=lambda i: (alerts[i].id == marks.chosen_alert, -i))
     figure["layout"]["annotations"] = [
-        _label(alert, float(east_m[i]), float(north_m[i]), alert.id == marks.chosen_alert)
-        for i, alert in enumerate(alerts)
-        if i < LABELLED_ALERTS or alert.id == marks.chosen_alert
+        _label(alerts[i], float(east_m[i]), float(north_m[i]), alerts[i].id == marks.chosen_alert)
+        for i in order[-LABELLED_ALERTS:]
     ]
 
 

@@ -7,7 +7,13 @@ import numpy as np
 import pytest
 
 from sinkwatch.dashboard import serve
-from sinkwatch.dashboard.map_figure import ALERT_POINTS, ALERTS, CHOSEN_POINT, POINTS
+from sinkwatch.dashboard.map_figure import (
+    ALERT_POINTS,
+    ALERTS,
+    CHOSEN_POINT,
+    LABELLED_ALERTS,
+    POINTS,
+)
 from tests.dashboard.outage import outage
 from tests.dashboard.seeding import TOWN, SeededTrack
 from tests.needs import need
@@ -132,14 +138,17 @@ def test_links_on_a_phone_and_an_outage(page, one_engine, embedded_server_url):
     name, track = "<b>Line</b> 9 & </title>", "<i>down</i>"
     first = SeededTrack(one_engine, "ascending", seed=2).advance(15)
     site = SeededTrack(one_engine, track, replace(TOWN, name=name)).advance(45)
-    alert = site.add_alert(level="red")
+    alert, *_ = [site.add_alert(level="red") for _ in range(20)]
     page.set_viewport_size({"width": 360, "height": 740})
 
     page.goto(f"/?alert={alert}")
     expect(page.locator("h1")).to_have_text(name)
-    expect(page).to_have_title(f"(1) {name} · sinkwatch")
+    expect(page).to_have_title(f"(20) {name} · sinkwatch")
     expect(page.locator("#tracks .chosen")).to_have_text(track)
     expect(page.locator(".alert.chosen")).to_contain_text(f"{len(site.moved)} points")
+    expect(page.locator(".alert.chosen")).to_be_in_viewport()
+    expect(page.locator("#map .annotation")).to_have_count(LABELLED_ALERTS)
+    expect(page.locator("#map .annotation").last).to_have_text(f"Alert {alert}: step")
     wait_for_count(page, MAP, ALERT_POINTS, len(site.moved))
     assert page.evaluate("() => document.documentElement.scrollWidth") == 360
 

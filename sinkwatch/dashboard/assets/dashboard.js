@@ -9,6 +9,17 @@ window.dash_clientside = Object.assign({}, window.dash_clientside, {
       return [waiting ? window.dash_clientside.no_update : tick, online];
     },
 
+    // A link may name an alert far down the list. Scroll to it once, not at every update.
+    revealAlert() {
+      requestAnimationFrame(() => {
+        const list = document.getElementById("alerts");
+        const chosen = list.querySelector(".chosen");
+        if (!chosen || list.dataset.revealed === chosen.href) return;
+        list.dataset.revealed = chosen.href;
+        chosen.scrollIntoView({ block: "nearest" });
+      });
+    },
+
     setTitle(title) {
       if (title) document.title = title;
     },
