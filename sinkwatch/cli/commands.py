@@ -1,0 +1,163 @@
+"""The commands. Each imports what it needs when it runs, so that none pays for another."""
+
+import json
+import math
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from sinkwatch import __version__
+from sinkwatch.cli.terminal import log_plainly, long_work, say
+from sinkwatch.errors import UserError
+
+if TYPE_CHECKING:
+    from contextlib import AbstractContextManager
+
+    from sinkwatch.config import Site
+    from sinkwatch.db.connect import Database
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    # Plain help and errors: they load faster, and show neither markup nor local variables.
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+SiteFolder = Annotated[Path, Argument(metavar="SITE", help="The folder that holds site.toml.")]
+Port = Annotated[
+    int | None,
+    Option(min=0, max=65535, metavar="N", help="The dashboard's port; 0 is any free one."),
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"sinkwatch {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Watch the ground with satellite radar, and raise an alert when it moves."""
+    log_plainly()
+
+
+@app.command()
+def demo(
+    port: Port = None,
+    keep: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Make the site in this new folder, and keep it.")
+    ] = None,
+    pass_seconds: Annotated[
+        float, Option(min=0, metavar="S", help="The pause between simulated passes.")
+    ] = 3.0,
+) -> None:
+    """Replay a simulated tunnel drive into a live dashboard."""
+    with long_work() as control:
+        from sinkwatch.demo import run_demo
+
+        run_demo(control, say, port=port, keep=keep, pass_seconds=pass_seconds)
+
+
+@app.command()
+def init(
+    folder: SiteFolder,
+    source: Annotated[
+        Path | None, Option("--from", metavar="FOLDER", help="Use the scenes in this folder.")
+    ] = None,
+) -> None:
+    """Write a new site's site.toml."""
+    from sinkwatch.config.create import init_site
+
+    new = init_site(folder, source)
+    say(f"Wrote {new.config}")
+    for found in new.found:
+        say(f"Found {found}")
+    say("Next:")
+    for step in (*new.to_do, f"sinkwatch run {shlex.quote(str(folder))}"):
+        say(f"  {step}")
+
+
+@app.command()
+def run(
+    folder: SiteFolder,
+    once: Annotated[
+        bool, Option("--once", help="Process what waits, send what is due, and exit.")
+    ] = False,
+    host: Annotated[str | None, Option(metavar="H", help="The dashboard's address.")] = None,
+    port: Port = None,
+) -> None:
+    """Process scenes as they arrive and serve the dashboard."""
+    if once and (host is not None or port is not None):
+        raise UserError("--once serves no dashboard, so it takes neither --host nor --port.")
+    with long_work() as control:
+        from sinkwatch.config import load_site
+
+        site = load_site(folder)
+        from sinkwatch.daemon.service import open_daemon, run_once
+
+        if once:
+            run_once(site, control)
+            return
+        from sinkwatch.daemon.schedule import scheduled
+        from sinkwatch.dashboard import serve
+
+        page = site.dashboard
+        listen = (host or page.host, page.port if port is None else port)
+        with (
+            open_daemon(site, control, settle=True) as daemon,
+            serve(daemon.engine, *listen, page.url and page.url.split("/")[2]) as address,
+            scheduled(daemon, address),
+        ):
+            say(f"Dashboard: {address}")
+            control.wait(math.inf)
+
+
+@app.command()
+def status(
+    folder: SiteFolder,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Show scenes, points, open alerts and what needs attention."""
+    from sinkwatch.config import load_site
+
+    site = load_site(folder)
+    from sinkwatch.cli.status import as_text, gather
+
+    with _database(site) as database:
+        report = gather(site, database)
+    say(json.dumps(report, indent=2) if as_json else as_text(report))
+
+
+@app.command()
+def export(
+    folder: SiteFolder,
+    what: Annotated[str, Argument(metavar="WHAT", help="points, series, alerts or sensors.")],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", help="Its extension sets the format.")
+    ],
+) -> None:
+    """Write results to a file."""
+    from sinkwatch import export as exports
+    from sinkwatch.config import load_site
+
+    exports.check_request(what, output)
+    with _database(load_site(folder)) as database:
+        rows = exports.export(database.engine, what, output)
+    say(f"Wrote {rows:,} row{'s' * (rows != 1)} to {output}")
+
+
+def _database(site: "Site") -> "AbstractContextManager[Database]":
+    from sinkwatch.db.connect import open_database
+
+    url = site.database.url
+    return open_database(site.state_folder, url.get_secret_value() if url else None)

@@ -1,0 +1,96 @@
+"""The live daemon's jobs. A failure is logged, and the job's next turn tries again."""
+
+import logging
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+
+from apscheduler.executors import pool
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from sinkwatch.daemon.failures import log_failure
+from sinkwatch.daemon.notify.delivery import Recipient, deliver
+from sinkwatch.daemon.pipeline import Pipeline, poll
+from sinkwatch.daemon.service import Daemon
+from sinkwatch.db import locks
+
+log = logging.getLogger(__name__)
+
+# Looking into the outbox is one indexed query.
+DELIVERY_SECONDS = 1.0
+# How often to see whether a poll is due. A job that moved its own next run would need the
+# scheduler's lock, which a shutdown holds while it waits for that job.
+TICK_SECONDS = 1.0
+
+
+@contextmanager
+def scheduled(daemon: Daemon, address: str) -> Iterator[None]:
+    """Poll and deliver in the background. Leaving waits for the scene in hand."""
+    # It would warn of every poll that is skipped because the last one is still at work.
+    logging.getLogger("apscheduler").setLevel(logging.ERROR)
+    scheduler = BackgroundScheduler(
+        # A thread for each job, so that no recipient waits for another, nor any scene for one.
+        executors={"default": pool.ThreadPoolExecutor(1 + len(daemon.recipients))},
+        job_defaults={"max_instances": 1, "coalesce": True, "misfire_grace_time": None},
+        timezone=UTC,
+    )
+    _schedule_polls(scheduler, daemon, daemon.pipeline(address))
+    for recipient in daemon.recipients:
+        _schedule_deliveries(scheduler, daemon, recipient)
+    scheduler.start()
+    try:
+        yield
+    except BaseException:
+        daemon.control.stopping = True
+        scheduler.shutdown(wait=False)
+        raise
+    daemon.control.stopping = True
+    log.info("Stopping after the scene in hand; a second signal stops at once")
+    scheduler.shutdown()
+
+
+def _schedule_polls(scheduler: BackgroundScheduler, daemon: Daemon, pipeline: Pipeline) -> None:
+    timing = daemon.site.daemon
+    healthy, unsettled, last_poll = True, False, -math.inf
+
+    def job() -> None:
+        nonlocal healthy, unsettled, last_poll
+        # Files that are settling are looked at again as soon as they can be ready.
+        pause = (
+            min(timing.poll_seconds, timing.settle_seconds) if unsettled else timing.poll_seconds
+        )
+        if time.monotonic() - last_poll < pause:
+            return
+        try:
+            if not healthy:
+                # The lock ends with its session, which an outage may have cut.
+                daemon.writer_lock.close()
+                daemon.writer_lock.enter_context(locks.sole_writer(daemon.engine))
+            outcome = poll(pipeline)
+            healthy = not outcome.failed
+            unsettled = any(listing.entries for listing in outcome.left.values())
+        except Exception as error:
+            healthy = False
+            log_failure("Polling", error)
+        last_poll = time.monotonic()
+
+    tick_seconds = min(timing.poll_seconds, TICK_SECONDS)
+    scheduler.add_job(job, "interval", seconds=tick_seconds, next_run_time=datetime.now(UTC))
+
+
+def _schedule_deliveries(scheduler: BackgroundScheduler, daemon: Daemon, to: Recipient) -> None:
+    healthy = True
+
+    def job() -> None:
+        nonlocal healthy
+        try:
+            deliver(daemon.engine, to, daemon.control)
+            healthy = True
+        except Exception as error:
+            if healthy:  # once for each outage, not every second
+                log_failure(f"Sending to {to.name}", error)
+            healthy = False
+
+    scheduler.add_job(job, "interval", seconds=DELIVERY_SECONDS, next_run_time=datetime.now(UTC))

@@ -1,0 +1,118 @@
+"""Opens a site for writing, and runs it once."""
+
+import fcntl
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from sqlalchemy import Engine
+
+from sinkwatch.config import Site
+from sinkwatch.daemon import checkpoints
+from sinkwatch.daemon.archive import Archive
+from sinkwatch.daemon.control import Control
+from sinkwatch.daemon.feeds import Feed, open_feed
+from sinkwatch.daemon.notify.delivery import Recipient, deliver, open_recipient
+from sinkwatch.daemon.notify.queue import Audience
+from sinkwatch.daemon.pipeline import Pipeline, poll
+from sinkwatch.db import locks, outbox, tracks
+from sinkwatch.db.connect import open_database
+from sinkwatch.errors import UnavailableError
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Daemon:
+    """A site that this process alone may write to."""
+
+    site: Site
+    engine: Engine
+    feeds: list[Feed]
+    recipients: list[Recipient]
+    control: Control
+    writer_lock: ExitStack
+
+    def pipeline(self, address: str) -> Pipeline:
+        site = self.site
+        names = tuple(recipient.name for recipient in self.recipients)
+        audience = Audience(site.name, site.dashboard.url or address, names)
+        archive = Archive(self.engine, site.state_folder)
+        return Pipeline(self.engine, self.feeds, site.alerts, audience, archive, self.control)
+
+
+@contextmanager
+def open_daemon(site: Site, control: Control, *, settle: bool) -> Iterator[Daemon]:
+    recipients = [open_recipient(entry) for entry in site.notify]
+    url = site.database.url.get_secret_value() if site.database.url else None
+    with ExitStack() as stack:
+        stack.enter_context(_sole_daemon(site))
+        settle_seconds = site.daemon.settle_seconds if settle else 0
+        feeds = [open_feed(site, track, settle_seconds) for track in site.tracks]
+        database = stack.enter_context(open_database(site.state_folder, url))
+        writer_lock = stack.enter_context(ExitStack())
+        writer_lock.enter_context(locks.sole_writer(database.engine))
+        log.info("%s: %s", site.name, database.description)
+        _register(database.engine, site, feeds)
+        _warn_of_the_unused(database.engine, site)
+        yield Daemon(site, database.engine, feeds, recipients, control, writer_lock)
+
+
+def run_once(site: Site, control: Control) -> None:
+    """Process all that waits and send what is due. A message that fails waits for the next run."""
+    with open_daemon(site, control, settle=False) as daemon:
+        host = site.dashboard.host.strip("[]")
+        address = f"http://{f'[{host}]' if ':' in host else host}:{site.dashboard.port}"
+        outcome = poll(daemon.pipeline(address))
+        for feed in daemon.feeds:
+            lonely = outcome.left[feed.name].waiting if feed.name in outcome.left else ()
+            feed.warn("partners", [f"{file.path.name} waits for {file.needs}" for file in lonely])
+        with ThreadPoolExecutor(len(daemon.recipients) or 1) as senders:
+            list(senders.map(lambda to: deliver(daemon.engine, to, control), daemon.recipients))
+    if outcome.failed:
+        raise UnavailableError(
+            f"Processing failed for {', '.join(sorted(outcome.failed))}; the log says why. "
+            "The next run goes on from the last scene that was completed."
+        )
+
+
+@contextmanager
+def _sole_daemon(site: Site) -> Iterator[None]:
+    """The kernel drops the lock when its holder dies, so a crash leaves none behind."""
+    with ExitStack() as stack:
+        try:
+            site.state_folder.mkdir(exist_ok=True)
+            lock = stack.enter_context((site.state_folder / "run.lock").open("a"))
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise UnavailableError(
+                f"Another `sinkwatch run` is working on {site.folder}. Stop it first."
+            ) from None
+        except OSError as error:
+            raise UnavailableError(
+                f"Cannot write to {site.state_folder}: {error.strerror}."
+            ) from None
+        yield
+
+
+def _register(engine: Engine, site: Site, feeds: list[Feed]) -> None:
+    with engine.begin() as connection:
+        tracks.name_site(connection, site.name)
+        known = tracks.read_tracks(connection)
+        for feed in feeds:
+            if feed.name in known and (checkpoint := known[feed.name].checkpoint):
+                checkpoints.refuse_newer(feed.checkpoint_folder, checkpoint)
+            tracks.save_track(connection, feed.settings)
+
+
+def _warn_of_the_unused(engine: Engine, site: Site) -> None:
+    for table, configured in (("[sensors]", site.sensors), ("[[assets]]", site.assets)):
+        if configured:
+            log.warning("%s is not yet read by this release, and raises no alerts", table)
+    with engine.connect() as connection:
+        waiting = Counter(message.recipient for message in outbox.unsent(connection))
+    for name in sorted(waiting.keys() - {entry.name for entry in site.notify}):
+        log.warning('%d messages wait for "%s", which no [[notify]] names', waiting[name], name)
