@@ -7,6 +7,7 @@ from `sinkwatch.config.create`.
 from sinkwatch.config.fields import AreaSetting
 from sinkwatch.config.load import CONFIG_NAME, DATABASE_URL_VARIABLE, load_site
 from sinkwatch.config.models import Alerts, Asset, Notify, Processing, Site, Track
+from sinkwatch.config.sensors import Columns, ReadOptions, Sensors
 
 __all__ = [
     "CONFIG_NAME",
@@ -14,8 +15,11 @@ __all__ = [
     "Alerts",
     "AreaSetting",
     "Asset",
+    "Columns",
     "Notify",
     "Processing",
+    "ReadOptions",
+    "Sensors",
     "Site",
     "Track",
     "load_site",

@@ -31,6 +31,15 @@ multilooked = false  # true if pixels are averages of several looks
 min_size_mm = 3.0  # smaller changes raise nothing
 red_size_mm = 15.0  # from this size an alert is red
 
+# [sensors]
+# inbox = "sensors"  # levelling, GNSS and logger files; plainest: sensor,lon,lat,time,up_mm
+
+# [[assets]]
+# name = "Line 1"
+# kind = "tunnel"  # or "building", "other"
+# file = "tunnel.geojson"  # GeoJSON or GeoPackage; for a tunnel, its axis
+# settlement_mm = [10, 25]  # amber, red
+
 # [[notify]]
 # url_env = "SINKWATCH_NOTIFY_URL"  # a variable that holds an Apprise URL: mail, Slack, webhook
 """

@@ -9,7 +9,9 @@ from typing import Annotated, Any
 
 from pydantic import (
     AfterValidator,
+    BaseModel,
     BeforeValidator,
+    ConfigDict,
     PlainValidator,
     SecretStr,
     StringConstraints,
@@ -25,7 +27,26 @@ _LIGHT_M_GHZ = 0.299792458
 
 BACKSLASH_FIX = "write the path with forward slashes, or in 'single quotes'"
 
+# Amber and red. Building damage is negligible below 10 mm and 1:500, and more than superficial
+# beyond 1:200; 25 mm is the customary limit for foundations. Ordinary ground moves far slower
+# than 20 mm/yr.
+DEFAULT_LEVELS = {
+    "settlement_mm": (10.0, 25.0),
+    "velocity_mm_yr": (20.0, 40.0),
+    "tilt_mm_m": (2.0, 5.0),
+}
+
 Box = tuple[float, float, float, float]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,  # tracks are often named by their orbit number
+        hide_input_in_errors=True,
+    )
 
 
 def _path(value: Any, info: ValidationInfo) -> Path:
@@ -72,6 +93,30 @@ def _area(value: Any, info: ValidationInfo) -> Box | Path:
     if west >= east or south >= north:
         raise ValueError("needs west < east and south < north, as [west, south, east, north]")
     return west, south, east, north
+
+
+def _levels(value: Any, info: ValidationInfo) -> tuple[float, float] | None:
+    default = DEFAULT_LEVELS[info.field_name or ""]
+    if value is None or isinstance(value, bool):
+        return default if value else None
+    shape = f"must be [amber, red], such as [{default[0]:g}, {default[1]:g}], or false for off"
+    if not isinstance(value, list | tuple):
+        raise ValueError(shape)
+    try:
+        amber, red = (float(_no_boolean(size)) for size in value)
+    except (TypeError, ValueError):
+        raise ValueError(shape) from None
+    if not all(0 < size < math.inf for size in (amber, red)):
+        raise ValueError("must hold sizes above 0, without a sign")
+    if amber >= red:
+        raise ValueError("needs amber < red, as [amber, red]")
+    return amber, red
+
+
+def _listed(value: Any) -> Any:
+    if value == []:
+        raise ValueError("is empty; name at least one, or remove the line")
+    return value if isinstance(value, list | tuple) else [value]
 
 
 def _no_boolean(value: Any) -> Any:
@@ -135,15 +180,17 @@ def _word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def _plain_name(name: str) -> str:
-    # A no-break space or a separate accent would make another name that looks the same.
+def plain_name(name: str) -> str:
+    """A no-break space or a separate accent would make another name that looks the same."""
     return " ".join(unicodedata.normalize("NFC", name).split())
 
 
 AnyCase = BeforeValidator(_word)
 Name = Annotated[
-    str, StringConstraints(strip_whitespace=True, min_length=1), AfterValidator(_plain_name)
+    str, StringConstraints(strip_whitespace=True, min_length=1), AfterValidator(plain_name)
 ]
+Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
+Levels = Annotated[tuple[float, float] | None, PlainValidator(_levels)]
 Number = Annotated[float, BeforeValidator(_no_boolean)]
 Count = Annotated[int, BeforeValidator(_no_boolean)]
 Wavelength = Annotated[Number, AfterValidator(_wavelength)]

@@ -9,7 +9,7 @@ from pydantic import SecretStr, ValidationError
 
 from sinkwatch.config.fields import check_database_url
 from sinkwatch.config.models import Site
-from sinkwatch.config.problems import repeat_problems, syntax_problem, value_problems
+from sinkwatch.config.problems import link_problems, repeat_problems, syntax_problem, value_problems
 from sinkwatch.errors import UserError
 from sinkwatch.text import TextError, read_text
 
@@ -29,7 +29,7 @@ def load_site(folder: Path | str) -> Site:
     path = folder / CONFIG_NAME
     settings = _parse(path)
     _name_recipients(settings)
-    problems = [*repeat_problems(settings), *_take_database_url(settings)]
+    problems = [*repeat_problems(settings), *link_problems(settings), *_take_database_url(settings)]
     try:
         site = Site.model_validate(settings, context={"folder": folder})
     except ValidationError as error:

@@ -2,11 +2,9 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
-    ConfigDict,
     Field,
     PrivateAttr,
     SecretStr,
@@ -16,20 +14,17 @@ from pydantic import (
 )
 
 from sinkwatch.config import fields
+from sinkwatch.config.fields import DEFAULT_LEVELS, Table
+from sinkwatch.config.sensors import Sensors
 from sinkwatch.errors import UserError
+
+if TYPE_CHECKING:
+    from sinkwatch.ground import Limits
 
 # With fewer, a point's offset, velocity, height and season leave nothing to check them by.
 FEWEST_SCENES = 5
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(
-        frozen=True,
-        extra="forbid",
-        allow_inf_nan=False,
-        coerce_numbers_to_str=True,  # tracks are often named by their orbit number
-        hide_input_in_errors=True,
-    )
+# The largest bored tunnels are under 20 m across and caverns some 60; more is another unit.
+MAX_DIAMETER_M = 100.0
 
 
 class About(Table):
@@ -61,12 +56,33 @@ class Track(Table):
 class Processing(Table):
     min_scenes: fields.Count = Field(default=15, ge=FEWEST_SCENES)
     reference: fields.AreaSetting | None = None
+    reference_sensor: fields.Name | None = None
     atmosphere_scale_m: fields.Number | None = Field(default=None, gt=0)
 
+    @model_validator(mode="after")
+    def _one_datum(self) -> Self:
+        if self.reference is not None and self.reference_sensor is not None:
+            raise ValueError("has both reference and reference_sensor; keep one as the datum")
+        return self
 
-class Alerts(Table):
+
+class Triggers(Table):
+    settlement_mm: fields.Levels = None
+    velocity_mm_yr: fields.Levels = None
+    tilt_mm_m: fields.Levels = None
+
+    @property
+    def limits(self) -> "Limits":
+        # Imported here because it loads NumPy and Shapely.
+        from sinkwatch.ground import Limits
+
+        return Limits(self.settlement_mm, self.velocity_mm_yr, self.tilt_mm_m)
+
+
+class Alerts(Triggers):
     min_size_mm: fields.Number = Field(default=3.0, ge=0)
     red_size_mm: fields.Number = Field(default=15.0, gt=0, validate_default=True)
+    data_gap_days: fields.Number | None = Field(default=None, gt=0)
 
     @field_validator("red_size_mm")
     @classmethod
@@ -80,12 +96,21 @@ class Notify(Table):
     name: fields.Name
     url: fields.NotifyUrl | None = None
     url_env: fields.VariableName | None = None
+    min_level: Annotated[Literal["amber", "red"], fields.AnyCase] = "amber"
+    assets: fields.Names | None = None
 
     @model_validator(mode="after")
     def _one_url(self) -> Self:
         if (self.url is None) == (self.url_env is None):
             raise ValueError("needs exactly one of url and url_env")
         return self
+
+    def covers(self, asset: str | None) -> bool:
+        """Whether alerts on this asset, or on none, go to this recipient."""
+        if self.assets is None:
+            return True
+        # A file of footprints gives assets named "NAME: FEATURE".
+        return asset is not None and any(f"{asset}: ".startswith(f"{n}: ") for n in self.assets)
 
     def resolve_url(self) -> SecretStr:
         """The Apprise URL. Looked up on demand, so commands that send nothing need no secrets."""
@@ -116,14 +141,24 @@ class Database(Table):
     url: fields.DatabaseUrl | None = None
 
 
-class Sensors(Table):
-    inbox: fields.SitePath
-
-
-class Asset(Table):
+class Asset(Triggers):
     name: fields.Name
     kind: Annotated[Literal["tunnel", "building", "other"], fields.AnyCase]
     file: fields.SiteFile
+    layer: fields.Name | None = None
+    name_field: fields.Name | None = None
+    diameter_m: fields.Number | None = Field(default=None, gt=0, le=MAX_DIAMETER_M)
+    settlement_mm: fields.Levels = DEFAULT_LEVELS["settlement_mm"]
+    velocity_mm_yr: fields.Levels = DEFAULT_LEVELS["velocity_mm_yr"]
+    tilt_mm_m: fields.Levels = DEFAULT_LEVELS["tilt_mm_m"]
+
+    @model_validator(mode="after")
+    def _keys_fit_kind(self) -> Self:
+        if self.kind != "tunnel" and self.diameter_m is not None:
+            raise ValueError('has diameter_m, which is only for kind = "tunnel"')
+        if self.kind == "tunnel" and self.name_field is not None:
+            raise ValueError("has name_field, but a tunnel is one asset; remove it")
+        return self
 
 
 class Site(Table):

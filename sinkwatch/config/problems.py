@@ -9,32 +9,43 @@ from typing import Any, get_args, get_origin
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from sinkwatch.config.fields import BACKSLASH_FIX
-from sinkwatch.config.models import Site, Table
+from sinkwatch.config.fields import BACKSLASH_FIX, Table, plain_name
+from sinkwatch.config.models import Site
 
 Location = tuple[int | str, ...]
 
 # Low enough for a swapped or dropped letter, high enough not to pair unrelated keys.
 MIN_LIKENESS = 0.7
 
-_KEYS = {
-    table: tuple(model.model_fields)
-    for table, field in Site.model_fields.items()
-    for model in (field.annotation, *get_args(field.annotation))
-    if isinstance(model, type) and issubclass(model, Table)
-}
-_REPEATED = [
-    table for table, field in Site.model_fields.items() if get_origin(field.annotation) is tuple
-]
+
+def _tables(parent: type[Table], prefix: str = "") -> Iterator[tuple[str, type[Table], bool]]:
+    """Each table's dotted name, its model, and whether it may be repeated."""
+    for key, field in parent.model_fields.items():
+        for model in (field.annotation, *get_args(field.annotation)):
+            if isinstance(model, type) and issubclass(model, Table):
+                yield prefix + key, model, get_origin(field.annotation) is tuple
+                yield from _tables(model, f"{prefix}{key}.")
+
+
+_KEYS = {table: tuple(model.model_fields) for table, model, _ in _tables(Site)}
+_REPEATED = [table for table, _, repeated in _tables(Site) if repeated]
 # Names that people reach for and that no spelling check would find.
 _SYNONYMS = {
     "aoi": "area",
     "bbox": "area",
     "db": "database",
+    "epsg": "crs",
     "folder": "inbox",
+    "glob": "match",
+    "lat": "y",
+    "level": "min_level",
+    "lon": "x",
     "notifications": "notify",
     "path": "file",
+    "pattern": "match",
+    "sign": "positive",
     "type": "kind",
+    "tz": "timezone",
 }
 _RULES = {
     "bool_parsing": "must be true or false",
@@ -78,7 +89,7 @@ def syntax_problem(error: tomllib.TOMLDecodeError, text: str) -> str:
     key = re.match(r"\s*(\w+)\s*=", line)
     where = f"line {number}, {key[1]}" if key else f"line {number}"
     reason = re.sub(r" \(at .*\)$", "", str(error))
-    table = re.match(r"\s*\[+\s*(\w+)\s*\]", line)
+    table = re.match(r"\s*\[+\s*([\w.]+)\s*\]", line)
     if table and table[1] in _KEYS:
         fix = "every time" if table[1] in _REPEATED else "once, with all its keys under it"
         return f"{where}: write {_header(table[1])} on a line of its own, {fix}"
@@ -120,11 +131,39 @@ def repeat_problems(settings: dict[str, Any]) -> Iterator[str]:
                 )
 
 
+def link_problems(settings: dict[str, Any]) -> Iterator[str]:
+    """Keys that refer to something which another table does not have."""
+    names = [plain_name(str(asset.get("name", ""))) for asset in _entries(settings, "assets")]
+    for number, entry in enumerate(_entries(settings, "notify"), 1):
+        wanted = entry.get("assets", [])
+        for place, name in enumerate(wanted if isinstance(wanted, list) else [wanted], 1):
+            if plain_name(str(name)) not in names:
+                known = f"their names are {', '.join(names)}" if names else "there are none"
+                yield f"[[notify]] #{number} assets #{place}: is not one of the [[assets]]; {known}"
+    processing = settings.get("processing")
+    uses_sensor = isinstance(processing, dict) and "reference_sensor" in processing
+    if uses_sensor and "sensors" not in settings:
+        yield "[processing] reference_sensor: needs a [sensors] table with the inbox of its files"
+
+
+def _entries(settings: dict[str, Any], table: str) -> list[dict[str, Any]]:
+    entries = settings.get(table, [])
+    listed = entries if isinstance(entries, list) else [entries]
+    return [entry for entry in listed if isinstance(entry, dict)]
+
+
+def _table(location: Location) -> str:
+    """The dotted name of the table at this location."""
+    return ".".join(part for part in location if isinstance(part, str))
+
+
 def _header(table: str) -> str:
     return f"[[{table}]]" if table in _REPEATED else f"[{table}]"
 
 
 def _place(location: Location, settings: dict[str, Any]) -> str:
+    if location[:2] == ("sensors", "files"):
+        location = ("sensors.files", *location[2:])
     table = str(location[0])
     is_table = table in _KEYS or isinstance(settings.get(table), dict)
     parts = [_header(table) if is_table else _shown(table)]
@@ -138,7 +177,7 @@ def _shown(key: str) -> str:
 
 def _complaint(detail: ErrorDetails) -> str:
     kind, location = detail["type"], detail["loc"]
-    table = str(location[0])
+    table = _table(location[:-1] if kind == "missing" and location[1:] else location)
     if kind == "extra_forbidden":
         return _unknown(location)
     if kind == "missing" and len(location) == 1:
@@ -156,12 +195,13 @@ def _complaint(detail: ErrorDetails) -> str:
 
 
 def _known(location: Location) -> Sequence[str]:
-    return tuple(_KEYS) if len(location) == 1 else _KEYS[str(location[0])]
+    return tuple(Site.model_fields) if len(location) == 1 else _KEYS[_table(location[:-1])]
 
 
 def _meant(location: Location) -> str | None:
     key = str(location[-1])
-    return None if _homes(key) else _closest(key, _known(location))
+    known = _known(location)
+    return None if _homes(key) and f"{key}s" not in known else _closest(key, known)
 
 
 def _closest(key: str, known: Iterable[str]) -> str | None:
@@ -180,12 +220,12 @@ def _homes(key: str | None) -> str:
 
 def _unknown(location: Location) -> str:
     key, at_top = str(location[-1]), len(location) == 1
-    if homes := _homes(key):
-        return f"is in the wrong place; move it under {homes}"
     if meant := _meant(location):
         return f"is unknown; did you mean {_header(meant) if at_top else meant}?"
+    if homes := _homes(key):
+        return f"is in the wrong place; move it under {homes}"
     if elsewhere := _closest(key, (name for keys in _KEYS.values() for name in keys)):
         return f"is unknown; did you mean {elsewhere}, under {_homes(elsewhere)}?"
     if at_top:
-        return f"is unknown; the tables are {', '.join(map(_header, _KEYS))}"
+        return f"is unknown; the tables are {', '.join(map(_header, Site.model_fields))}"
     return f"is unknown; the keys here are {', '.join(_known(location))}"
