@@ -37,8 +37,11 @@ class TextError(ValueError):
     """Why a file cannot be read as text. The caller adds the file's name."""
 
 
-def read_text(path: Path) -> str:
-    """The file's text, without byte-order mark and with `\\n` ending its lines."""
+def read_text(path: Path, *, growing: bool = False) -> str:
+    """The file's text, without byte-order mark and with `\\n` ending its lines.
+
+    A `growing` file may stop within a character, or end in zeros that its writer has yet to fill.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(MAX_TEXT_BYTES + 1)
@@ -46,9 +49,11 @@ def read_text(path: Path) -> str:
         raise TextError(f"cannot be read: {error.strerror}") from error
     if len(data) > MAX_TEXT_BYTES:
         raise TextError(f"is larger than {MAX_TEXT_BYTES >> 20} MiB, too large for a text file")
-    text = _decode_unicode(data)
+    text = _decode_unicode(data, growing)
     if text is None:
         text = _decode_legacy(data, path)
+    if growing:
+        text = text.rstrip("\0")
     if "\0" in text:
         raise TextError("is not a text file")
     # Old DOS tools end a file with Ctrl-Z.
@@ -92,12 +97,12 @@ def _with_plain_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _decode_unicode(data: bytes) -> str | None:
+def _decode_unicode(data: bytes, growing: bool) -> str | None:
     declared = [name for mark, name in _MARKS if data.startswith(mark)]
     declared += [name for pattern, name in _WIDE_STARTS if re.match(pattern, data)]
     encoding = declared[0] if declared else "utf-8"
     try:
-        return data.decode(encoding)
+        return codecs.getincrementaldecoder(encoding)().decode(data, final=not growing)
     except UnicodeDecodeError as error:
         if declared or b"\0" in data:
             raise TextError("is not a text file, or is damaged; save it as UTF-8") from error

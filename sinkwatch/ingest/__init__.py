@@ -1,10 +1,14 @@
-"""Files in, scenes on the track's grid out."""
+"""Files in, scenes on the track's grid, sensors' readings and assets out."""
 
 from sinkwatch.ingest.areas import Area, area_mask, read_area
+from sinkwatch.ingest.assets.read import read_assets
 from sinkwatch.ingest.formats.base import Entry, FileChangedError, Listing, SceneFormat, Waiting
 from sinkwatch.ingest.formats.raster import RasterFormat
 from sinkwatch.ingest.formats.recognise import Recognised, recognise
 from sinkwatch.ingest.geometry import Grid, read_grid
+from sinkwatch.ingest.sensors.inbox import SensorInbox
+from sinkwatch.ingest.sensors.posted import parse_posted
+from sinkwatch.ingest.sensors.read import read_sensor_file
 from sinkwatch.ingest.settle import SettleTracker
 from sinkwatch.ingest.store.files import DamagedStoreError, track_folder
 from sinkwatch.ingest.store.grids import GridChangedError
@@ -23,13 +27,17 @@ __all__ = [
     "Recognised",
     "SceneFormat",
     "SceneStore",
+    "SensorInbox",
     "SettleTracker",
     "StoredScene",
     "Waiting",
     "area_mask",
     "open_store",
+    "parse_posted",
     "read_area",
+    "read_assets",
     "read_grid",
+    "read_sensor_file",
     "recognise",
     "track_folder",
 ]

@@ -13,6 +13,11 @@ from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.geometry import Grid
 from sinkwatch.values import Acquisition, Complexes
 
+_TEMPORARY_STARTS = (".", "~")  # hidden files, rsync's partial ones and office programs' locks
+_TEMPORARY_ENDS = (
+    *(".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", ".download", ".bak", "~"),
+)
+
 
 class FileChangedError(RefusedFileError):
     """The scene changed or vanished after it was listed. It is not bad: list it again."""
@@ -20,7 +25,7 @@ class FileChangedError(RefusedFileError):
 
 @dataclass(frozen=True)
 class Entry:
-    """The files of one scene in an inbox, as they were when listed."""
+    """The files of one scene in an inbox, or one sensor file, as they were when listed."""
 
     name: str  # of its main file; unique in the inbox
     files: tuple[Path, ...]  # the main file first
@@ -72,6 +77,10 @@ def make_entry(files: Mapping[Path, os.stat_result]) -> Entry:
         signature=hashlib.sha256(ascii(marks).encode()).hexdigest()[:32],
         modified=datetime.fromtimestamp(max(stat.st_mtime for stat in files.values()), UTC),
     )
+
+
+def is_temporary(name: str) -> bool:
+    return name.startswith(_TEMPORARY_STARTS) or name.lower().endswith(_TEMPORARY_ENDS)
 
 
 def printable(name: str) -> str:

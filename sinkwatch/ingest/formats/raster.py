@@ -10,7 +10,14 @@ import numpy as np
 from rasterio.io import DatasetReader
 
 from sinkwatch.errors import RefusedFileError
-from sinkwatch.ingest.formats.base import Entry, Listing, Waiting, make_entry, unchanged
+from sinkwatch.ingest.formats.base import (
+    Entry,
+    Listing,
+    Waiting,
+    is_temporary,
+    make_entry,
+    unchanged,
+)
 from sinkwatch.ingest.formats.scene_json import read_acquisition
 from sinkwatch.ingest.gdal import open_raster
 from sinkwatch.ingest.geometry import Grid
@@ -20,9 +27,7 @@ from sinkwatch.values import Acquisition, Complexes
 RASTER_SUFFIXES = (".tif", ".tiff", ".vrt", ".slc", ".img", ".nc", ".h5", ".ntf", ".bin", ".dat")
 # These describe a flat binary raster, so they are part of its scene.
 _HEADER_SUFFIXES = (".hdr", ".xml", ".rsc")
-_IGNORED_STARTS = (".", "~")
 _IGNORED_ENDS = (
-    *(".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", ".download", ".bak", "~"),
     # Viewers write these, which must not make a scene look changed.
     *(".aux.xml", ".aux", ".ovr", ".msk", ".rrd", ".prj", ".tfw", ".wld", ".qml"),
     *(".png", ".jpg", ".jpeg", ".kml", ".kmz", ".pdf", ".geojson", ".toml"),
@@ -82,7 +87,7 @@ def visible_files(folder: Path, ignore: Iterable[Path] = ()) -> dict[Path, os.st
     files = {}
     for path in sorted(folder.iterdir()):
         name = path.name.lower()
-        if name.startswith(_IGNORED_STARTS) or name.endswith(_IGNORED_ENDS):
+        if is_temporary(name) or name.endswith(_IGNORED_ENDS):
             continue
         try:
             status = path.stat()

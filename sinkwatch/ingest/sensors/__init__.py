@@ -1,0 +1,1 @@
+"""Files of ground sensors in, positions and readings out."""
