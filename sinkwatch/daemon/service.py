@@ -72,6 +72,8 @@ def run_once(site: Site, control: Control) -> None:
             feed.warn("partners", [f"{file.path.name} waits for {file.needs}" for file in lonely])
         with ThreadPoolExecutor(len(daemon.recipients) or 1) as senders:
             list(senders.map(lambda to: deliver(daemon.engine, to, control), daemon.recipients))
+    if control.stopping:
+        log.info("Stopped; the next run goes on from here")
     if outcome.failed:
         raise UnavailableError(
             f"Processing failed for {', '.join(sorted(outcome.failed))}; the log says why. "
@@ -109,9 +111,21 @@ def _register(engine: Engine, site: Site, feeds: list[Feed]) -> None:
 
 
 def _warn_of_the_unused(engine: Engine, site: Site) -> None:
-    for table, configured in (("[sensors]", site.sensors), ("[[assets]]", site.assets)):
+    alerts = site.alerts
+    unread = {
+        "[sensors]": site.sensors,
+        "[[assets]]": site.assets,
+        "[processing] reference_sensor": site.processing.reference_sensor,
+        "[alerts] data_gap_days": alerts.data_gap_days,
+        "[alerts] settlement_mm": alerts.settlement_mm,
+        "[alerts] velocity_mm_yr": alerts.velocity_mm_yr,
+        "[alerts] tilt_mm_m": alerts.tilt_mm_m,
+        "[[notify]] min_level": any(entry.min_level != "amber" for entry in site.notify),
+        "[[notify]] assets": any(entry.assets for entry in site.notify),
+    }
+    for setting, configured in unread.items():
         if configured:
-            log.warning("%s is not yet read by this release, and raises no alerts", table)
+            log.warning("%s is not yet read by this release, and has no effect", setting)
     with engine.connect() as connection:
         waiting = Counter(message.recipient for message in outbox.unsent(connection))
     for name in sorted(waiting.keys() - {entry.name for entry in site.notify}):
