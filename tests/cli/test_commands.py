@@ -1,0 +1,206 @@
+"""Exit codes and messages."""
+
+import json
+import logging
+import os
+import pty
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from types import SimpleNamespace
+
+import pytest
+
+from sinkwatch import __version__
+from sinkwatch.cli import main
+from sinkwatch.daemon import pipeline
+from tests.daemon.sites import SCENES, Site
+from tests.daemon.webhook import SECRET, running_webhook
+from tests.processes import SINKWATCH, sinkwatch
+
+
+@pytest.fixture
+def call(monkeypatch, capsys):
+    """The command in this process, which spares each test the imports."""
+    monkeypatch.setattr(logging.root, "handlers", [])
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["sinkwatch", *map(str, arguments)])
+        with pytest.raises(SystemExit) as end:
+            main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=end.value.code, out=out, err=err)
+
+    yield call
+    logging.getLogger("sinkwatch").setLevel(logging.NOTSET)
+
+
+@pytest.fixture
+def site(tmp_path, embedded_url):
+    return Site(tmp_path / "site", embedded_url)
+
+
+def test_version(call):
+    done = call("--version")
+    assert (done.code, done.out) == (0, f"sinkwatch {__version__}\n")
+
+
+def test_init_then_status_and_export_before_any_run(call, site, tmp_path):
+    site.deliver(range(3))
+    new = tmp_path / "new site"
+    done = call("init", new, "--from", site.folder)
+    assert done.code == 0
+    assert "Found 3 scenes" in done.out
+    assert f"sinkwatch run '{new}'" in done.out
+    assert call("init", new).code == 2
+
+    done = call("status", new)
+    assert done.code == 0
+    assert "0 processed, 3 pending" in done.out
+    assert "embedded in" in done.out
+    assert call("export", new, "series", "--output", tmp_path / "series.csv").code == 0
+    assert (tmp_path / "series.csv").read_text().startswith("point,time,los_mm")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["run", "[bold]x[/red]"], "[bold]x[/red] has no site.toml"),
+        (["run", "site", "--once", "--port", "1"], "--once serves no dashboard"),
+        (["run", "site", "--port", "70000"], "--port"),
+        (["export", "site", "pints", "-o", "a.csv"], "Choose from: points"),
+        (["export", "site", "points", "-o", "a.doc"], "extension"),
+        (["export", "site", "points", "-o", "no/a.csv"], "Cannot write no/a.csv"),
+        (["export", "site", "points"], "--output"),
+        (["demo", "--keep", "site"], "is not empty"),
+        (["stats"], "No such command"),
+    ],
+)
+def test_a_wrong_call_exits_2(call, site, monkeypatch, arguments, words):
+    monkeypatch.chdir(site.folder.parent)
+    done = call(*arguments)
+    assert (done.code, done.out) == (2, "")
+    assert words in done.err
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("[alerts]\nmin_size = 3", "min_size_mm"),
+        (f'[[notify]]\nurl = "nosuch://{SECRET}@127.0.0.1"', "not a URL that Apprise can use"),
+        ('[[notify]]\nurl_env = "SINKWATCH_TEST_UNSET"', "SINKWATCH_TEST_UNSET is not set"),
+    ],
+)
+def test_a_wrong_setting_exits_2(call, site, setting, words):
+    site.configure(setting)
+    done = call("run", site.folder, "--once")
+    assert done.code == 2
+    assert words in done.err
+    assert SECRET not in done.err
+
+
+def test_a_database_that_is_away_exits_1(tmp_path):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        site = Site(tmp_path, f"postgresql://me:{SECRET}@127.0.0.1:{closed.getsockname()[1]}/x")
+        done = sinkwatch("status", site.folder)
+    assert done.returncode == 1
+    assert done.stderr.startswith("sinkwatch: The database")
+    assert len(done.stderr.splitlines()) == 1
+    assert SECRET not in done.stderr
+
+
+def test_a_port_in_use_exits_1(call, site):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        done = call("run", site.folder, "--port", taken.getsockname()[1])
+    assert done.code == 1
+    assert "is in use" in done.err
+
+
+def test_a_failure_exits_1_and_the_scene_stays_pending(call, site, monkeypatch):
+    monkeypatch.setattr(pipeline, "advance", lambda *_: 1 / 0)
+    site.deliver([0])
+    done = call("run", site.folder, "--once")
+    assert done.code == 1
+    assert "ZeroDivisionError" in done.err
+    assert "0 processed, 1 pending" in call("status", site.folder).out
+
+
+def test_status_says_what_is_waited_for(call, site):
+    site.deliver(range(7))
+    site.deliver([7])[0].with_suffix(".json").unlink()
+    (site.inbox / "[red]\x1b[2J.tif").write_bytes(b"")
+    (site.inbox / "[red]\x1b[2J.json").write_text('{"time": "2024-01-01T00:00:00Z"}')
+    run, status = call("run", site.folder, "--once"), call("status", site.folder)
+    assert (run.code, status.code) == (0, 0)
+    assert r"refused [red]\x1b[2J.tif" in run.err
+    assert "7 of 15 scenes" in status.out
+    assert r"main: [red]\x1b[2J.tif: is empty" in status.out
+    assert "main: 20230330.tif needs 20230330.json" in status.out
+
+
+def test_status_of_a_site_with_an_alert(call, site):
+    site.deliver(range(SCENES))
+    with running_webhook() as webhook:
+        webhook.status = 500
+        site.notify(webhook.url)
+        assert call("run", site.folder, "--once").code == 0
+    text, status = call("status", site.folder).out, call("status", site.folder, "--json").out
+    assert "1: amber, confirmed step, -" in text
+    assert "to ops: attempt 1: the server answered with status 500" in text
+    assert SECRET not in text + status
+
+    status = json.loads(status)
+    assert status.keys() >= {"site", "database", "refused_files", "incomplete_files"}
+    points = site.export("points")
+    lost = sum(point["status"] == "lost" for point in points)
+    assert status["tracks"] == [
+        {
+            "name": "main",
+            "scenes": SCENES,
+            "pending_scenes": 0,
+            "last_scene": "2023-10-08T17:45:00Z",
+            "points": len(points) - lost,
+            "lost_points": lost,
+            "note": None,
+        }
+    ]
+    (alert,), (exported,) = status["open_alerts"], site.export("alerts")
+    assert alert == {key: type(value)(exported[key]) for key, value in alert.items()}
+    assert [message["recipient"] for message in status["undelivered_messages"]] == ["ops"]
+
+
+def test_sensors_are_said_not_to_be_read(call, site):
+    site.configure('[sensors]\ninbox = "sensors"')
+    done = call("run", site.folder, "--once")
+    assert done.code == 0
+    assert done.err.count("[sensors] is not yet read") == 1
+
+
+def test_commands_import_only_what_they_need(site, tmp_path):
+    def imported(*arguments):
+        done = sinkwatch(*arguments, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+        assert done.returncode == 0
+        return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+
+    assert imported("--help") & {"typer", "numpy", "sqlalchemy", "pydantic"} == {"typer"}
+    for arguments in (["status"], ["export", "points", "-o", tmp_path / "points.csv"]):
+        modules = imported(arguments[0], site.folder, *arguments[1:])
+        assert modules & {"sqlalchemy", "numba", "dash", "apprise"} == {"sqlalchemy"}
+
+
+def test_a_terminal_gets_a_progress_bar(site):
+    site.deliver(range(3))
+    screen, terminal = pty.openpty()
+    command = [*SINKWATCH, "run", site.folder, "--once"]
+    shown = b""
+    with subprocess.Popen(command, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as process:
+        os.close(terminal)
+        with suppress(OSError):  # how a terminal says that its other end has closed
+            while chunk := os.read(screen, 4096):
+                shown += chunk
+    os.close(screen)
+    assert process.returncode == 0
+    assert b"Processing" in shown
+    assert b"3/3" in shown
