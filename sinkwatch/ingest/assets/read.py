@@ -59,7 +59,7 @@ def _in_degrees(layer: Layer) -> list[Feature]:
     try:
         projection = Projection(layer.crs or WGS84)
     except ValueError as error:
-        raise FeatureError(f"names a CRS that {error}") from error
+        raise FeatureError(f"declares {layer.crs!r:.80}, which {error}") from error
 
     def to_degrees(points: Floats) -> Floats:
         x, y = points.T

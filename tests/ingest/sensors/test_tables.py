@@ -59,8 +59,10 @@ def test_files_as_people_save_them(read, text, encoding):
         ),
         ("Heights\nPoint,05/01/2023,25/01/2023\nPlaça 1,-1.5,-12.5\nB2,0.25,-2\n", None),
         ('id  05/01/2023  25/01/2023\n"Plaça 1"  -1.5  -12.5\nB2  0.25  -2\n', None),
+        ("Point,44931,44951\nPlaça 1,-1.5,-12.5\nB2,0.25,-2\n", None),
+        ("Date,Plaça 1（mm）,B2\n2023-01-05,－１．５,0.25 mm\n2023-01-25,-12.5,-0.002 m\n", None),
     ],
-    ids=range(4),
+    ids=range(6),
 )
 def test_sensors_or_dates_across(read, text, options):
     found = read(text, **({"unit": "mm", "positive": "up"} if options is None else options))
@@ -70,6 +72,7 @@ def test_sensors_or_dates_across(read, text, options):
 def test_heights_keep_their_zero_and_a_lone_sensor_takes_the_files_name(read):
     found = read("date,elevation (m),dE (mm),north_mm\n2023-01-05,12.345,1,2\n")
     assert listed(found) == [("BM7", "2023-01-05T00:00:00", 12345)]
+    assert found.notes == ('no column names the sensor, so it is called "BM7"',)
     assert (found.readings.east_mm[0], found.readings.north_mm[0]) == (1, 2)
 
 
@@ -85,6 +88,13 @@ def test_a_table_of_positions_in_any_crs(read):
         read(text)
     with pytest.raises(RefusedFileError, match="fits when swapped"):
         read(text, crs="EPSG:25831", columns={"x": "northing", "y": 2})
+
+
+def test_a_column_of_words_is_no_sensor_and_is_reported(read):
+    text = "Date,A (mm),B (mm),By\n2023-01-05,1,blocked,JS\n20230106,2,lost,JS\n20230107,3,4,JS\n"
+    found = read(text, positive="up")
+    assert found.readings.sensor.tolist() == ["A", "A", "A", "B"]
+    assert found.notes[-1].startswith('not read as sensors: "By"')
 
 
 def test_toa5(read):

@@ -34,6 +34,10 @@ def is_date(cell: str) -> bool:
     return False
 
 
+def is_day_number(cell: str) -> bool:
+    return _counted(cell) is not None
+
+
 def is_time_of_day(cell: str) -> bool:
     return re.fullmatch(r"\d\d?:\d\d[\d:.,]* ?([AP]M|Z|UTC|[-+][\d:]+)?", cell.upper()) is not None
 

@@ -12,7 +12,8 @@ from sinkwatch.ingest.sensors.tables.headings import read_heading
 from sinkwatch.ingest.sensors.tables.numbers import is_number
 from sinkwatch.ingest.sensors.tables.sheet import Row, Sheet, clean
 
-# Room for tens of thousands of columns.
+# As many as a spreadsheet has, and room for them.
+MAX_COLUMNS = 2**14
 MAX_LINE_CHARS = 2**19
 # A remark in quotes may span this many lines; a stray quote then costs one row, not the rest.
 MAX_LINES_IN_ROW = 10
@@ -54,11 +55,16 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str, bool]]:
 def _sense(text: str, delimiter: str) -> int:
     """How many cells are numbers, dates or known headings when split this way."""
     return sum(
-        is_number(cell) or is_date(cell) or read_heading(cell).role is not None
+        is_number(cell) or is_date(cell) or _is_heading(cell)
         for row in islice(_rows(text, delimiter), SAMPLE_ROWS)
         if len(row.cells) > 1
         for cell in row.cells[:SAMPLE_COLUMNS]
     )
+
+
+def _is_heading(cell: str) -> bool:
+    heading = read_heading(cell)
+    return bool(heading.role or heading.mm_per_unit)
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -75,6 +81,8 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
             cells, more = _quoted(line, (following for _, following, _ in ahead), delimiter)
             ended = ahead[more - 1][2] if more else ended
             del ahead[:more]
+        if len(cells) > MAX_COLUMNS:
+            raise UnusableError(f"is no table: line {number} has over {MAX_COLUMNS:,} cells")
         cells = [clean(cell) for cell in cells]
         if any(cells):
             yield Row(number, cells, ended)

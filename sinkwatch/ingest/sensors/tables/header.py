@@ -6,7 +6,7 @@ from itertools import islice
 from sinkwatch.config import Columns
 from sinkwatch.config.sensors import matches
 from sinkwatch.ingest.sensors.collect import UnusableError
-from sinkwatch.ingest.sensors.tables.dates import is_date
+from sinkwatch.ingest.sensors.tables.dates import is_date, is_day_number
 from sinkwatch.ingest.sensors.tables.headings import (
     Heading,
     is_other_unit,
@@ -99,6 +99,7 @@ def _score(rows: list[Row], index: int, named: list[str]) -> tuple[int, int] | N
         return (known + 1, len(row.filled)) if across else None
     under = below.filled if below else []
     # Headings may be sensors' numbers, but then above rows with times.
+    numbers = any(is_number(c) and not is_date(c) and not is_day_number(c) for c in row.filled)
     plausible = "time" in roles or known > 1 or (known and not numbers)
     above_data = any(map(is_date, under)) or (plausible and any(map(is_number, under)))
     sure = known > 2 or (plausible and below is None)

@@ -72,6 +72,7 @@ class Heading:
     positive: Direction | None = None
 
 
+@lru_cache(maxsize=2**6)
 def mm_per_unit(text: str) -> float | None:
     unit = text.strip("()[] ").lower()
     return next((mm for spelt, mm in _MM_PER_UNIT.items() if re.fullmatch(spelt, unit)), None)

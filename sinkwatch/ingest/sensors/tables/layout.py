@@ -1,15 +1,16 @@
 """Decides which column holds what, or refuses and names the setting that would."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from sinkwatch.config import ReadOptions
 from sinkwatch.config.sensors import ColumnChoice, matches
 from sinkwatch.ingest.sensors.collect import MAX_EXAMPLES, UnusableError, sensor_name, shown
-from sinkwatch.ingest.sensors.tables.dates import is_date, is_time_of_day
+from sinkwatch.ingest.sensors.tables.dates import is_date, is_day_number, is_time_of_day
 from sinkwatch.ingest.sensors.tables.header import Header, NoTableError
 from sinkwatch.ingest.sensors.tables.headings import Role
-from sinkwatch.ingest.sensors.tables.numbers import is_missing, is_number
+from sinkwatch.ingest.sensors.tables.numbers import is_missing, is_number, split_unit
 from sinkwatch.ingest.sensors.tables.sheet import Sheet
 
 
@@ -31,6 +32,7 @@ class Layout:
     east: int | None = None
     north: int | None = None
     unit: int | None = None
+    note: str | None = None  # what the user should know of this choice
 
 
 def find_layout(sheet: Sheet, header: Header, options: ReadOptions) -> Layout:
@@ -41,6 +43,12 @@ def find_layout(sheet: Sheet, header: Header, options: ReadOptions) -> Layout:
     sensor = table.one("sensor", chosen.sensor, "sensor")
     if sensor is None:
         return _sensors_across(table)
+    # Where dates lost their format. Above rows of times, such numbers would be sensors' names.
+    counted = [
+        column for column in table.headed(None) if is_day_number(table.headings[column].text)
+    ]
+    if counted and chosen.time is None and not table.headed("time"):
+        return _dates_across(table, counted)
     return _long(table, sensor)
 
 
@@ -152,7 +160,7 @@ def _sensors_across(table: _Table) -> Layout:
         raise UnusableError(f"{table.lacks('sensor')}, or columns.value if each has a column")
     else:
         # A sensor that is not read yet has an empty column.
-        texts = [c for c in unknown if table.holds(c, lambda cell: not is_number(cell))]
+        texts = {c for c in unknown if _only_text(table.header.cells(c))}
         if texts and not table.header.logger and len(unknown) - len(texts) <= 1:
             raise UnusableError(f"{table.lacks('sensor')}, or columns.value if each has a column")
         columns = quantities or [column for column in unknown if column not in texts]
@@ -167,21 +175,32 @@ def _sensors_across(table: _Table) -> Layout:
     try:
         if alone:
             value = Value(columns[0], sensor_name(table.sheet.name))
-            return _with_extras(table, Layout(None, time, (value,), _position(table)))
+            note = f"no column names the sensor, so it is called {shown(table.sheet.name)}"
+            return _with_extras(table, Layout(None, time, (value,), _position(table), note=note))
         names = [sensor_name(table.headings[column].name) for column in columns]
     except ValueError as error:
         raise UnusableError(f"{table.where}{error}; set columns.sensor or columns.value") from None
     if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
+        twice = Counter(names).most_common(1)[0][0]
         raise UnusableError(f"{table.where}{shown(twice)} has two columns; set columns.value")
-    return Layout(None, time, tuple(map(Value, columns, names)))
+    layout = Layout(None, time, tuple(map(Value, columns, names)))
+    left = sorted(set(unknown) - set(columns)) if chosen.value is None else []
+    if left:
+        note = f"not read as sensors: {table.listed(left)}; columns.value chooses which are"
+        return replace(layout, note=note)
+    return layout
+
+
+def _only_text(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return bool(filled) and not any(is_number(split_unit(cell)[0]) for cell in filled)
 
 
 def _dates_across(table: _Table, dated: list[int]) -> Layout:
     """One row for each sensor, with a column for each date."""
     sensor = table.one("sensor", table.chosen.sensor, "sensor")
     if sensor is None:
-        free = [c for c in table.headed(None) if c not in dated and table.header.cells(c)]
+        free = [c for c in set(table.headed(None)).difference(dated) if table.header.cells(c)]
         if len(free) != 1:
             raise NoTableError(table.lacks("sensor"))
         sensor = free[0]

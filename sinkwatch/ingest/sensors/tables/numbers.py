@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from functools import lru_cache
 
 from sinkwatch.ingest.sensors.collect import UnusableError, shown
 from sinkwatch.ingest.sensors.tables.sheet import StoredNumber
@@ -40,6 +41,13 @@ def is_number(cell: str) -> bool:
     return _digits(cell) is not None
 
 
+def split_unit(cell: str) -> tuple[str, str]:
+    """A cell such as "1.5 mm" as its number and its unit; any other, with no unit."""
+    own = re.fullmatch(r"(.*\d)\s?([mc]?m)", cell, re.I) if cell.endswith(("m", "M")) else None
+    return (own[1], own[2]) if own else (cell, "")
+
+
+@lru_cache(maxsize=2**12)  # coordinates repeat on every row
 def _digits(cell: str) -> str | None:
     """The number with a plain sign, and no marks but points and commas; None if it is none."""
     if len(cell) > MAX_NUMBER_CHARS:
@@ -51,6 +59,7 @@ def _digits(cell: str) -> str | None:
     return text if _NUMBER.fullmatch(text) or _GROUPED.fullmatch(text) else None
 
 
+@lru_cache(maxsize=2**12)
 def _decimal_mark(digits: str) -> str | None:
     """The decimal mark that this number proves, if any."""
     marks = [character for character in digits if character in _OTHER]

@@ -13,7 +13,7 @@ from sinkwatch.ingest.sensors.tables.dates import Clock, is_date, join_time
 from sinkwatch.ingest.sensors.tables.header import Header, find_header
 from sinkwatch.ingest.sensors.tables.headings import mm_per_unit
 from sinkwatch.ingest.sensors.tables.layout import Layout, Value, find_layout
-from sinkwatch.ingest.sensors.tables.numbers import Numbers, is_missing, is_number
+from sinkwatch.ingest.sensors.tables.numbers import Numbers, is_missing, is_number, split_unit
 from sinkwatch.ingest.sensors.tables.sheet import Row, Sheet
 
 # A last line is compared with this many before it to see whether it is whole.
@@ -23,7 +23,10 @@ _SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average|m(in|ax)(imum)?|co
 
 def read_table(sheet: Sheet, options: ReadOptions, found: Collector) -> None:
     header = find_header(sheet, options.columns)
-    _Reader(sheet, header, find_layout(sheet, header, options), options, found).read()
+    layout = find_layout(sheet, header, options)
+    _Reader(sheet, header, layout, options, found).read()
+    if layout.note:
+        found.note(layout.note)
 
 
 class _Reader:
@@ -57,7 +60,7 @@ class _Reader:
             if self._layout.time:
                 self._clock.survey(self._time(row), self._sheet.where(row))
             for column in self._numeric:
-                self._numbers.survey(row.cell(column), column)
+                self._numbers.survey(split_unit(row.cell(column))[0], column)
 
     def _rows(self) -> Iterator[Row]:
         """The data, without remarks, totals, repeated headings and an unfinished last line."""
@@ -73,7 +76,7 @@ class _Reader:
             if not row.ended and _unfinished(row, before, header):
                 if len(row.cells) > 1 or " " not in first or first[0].isdigit():
                     self._found.cut_off(self._sheet.where(row))
-            elif any(is_number(row.cell(c)) for c in self._numeric) or (
+            elif any(is_number(split_unit(row.cell(c))[0]) for c in self._numeric) or (
                 len(row.filled) > 1 and any(is_date(c) or is_number(c) for c in row.filled)
             ):
                 before.append(row)
@@ -123,9 +126,8 @@ class _Reader:
         return up_mm if positive == "up" else -up_mm, east_mm, north_mm
 
     def _length_mm(self, row: Row, column: int, where: str) -> float:
-        cell, scale = row.cell(column), self._header.headings[column].mm_per_unit
-        if cell[-1:] in ("m", "M") and (own := re.fullmatch(r"(.*\d)\s?([mc]?m)", cell, re.I)):
-            cell, scale = own[1], mm_per_unit(own[2])
+        cell, unit = split_unit(row.cell(column))
+        scale = mm_per_unit(unit) if unit else self._header.headings[column].mm_per_unit
         number = self._numbers.read(cell, column, where)
         if math.isnan(number):
             return number

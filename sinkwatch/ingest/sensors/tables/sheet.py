@@ -4,7 +4,9 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+# Drops invisible marks, and narrows the full-width ASCII that East Asian keyboards type.
+_PLAIN: dict[int, int | None] = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+_PLAIN |= {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 # Quoting other than CSV's: PostgreSQL's dollars, single quotes, and Excel's ways to keep text.
 _WRAPPED = re.compile(r"""\$\$(.*)\$\$|=?"(.*)"|'(.*)'|'(.*)""", re.DOTALL)
 
@@ -40,7 +42,7 @@ class Sheet:
 
 
 def clean(cell: str) -> str:
-    cell = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
+    cell = (cell if cell.isascii() else cell.translate(_PLAIN)).strip()
     if cell.startswith(("$", "=", '"', "'")) and (match := _WRAPPED.fullmatch(cell)):
         return match[match.lastindex or 0].strip()
     return cell
