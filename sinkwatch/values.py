@@ -21,6 +21,11 @@ Mask = NDArray[np.bool_]
 # `Points.correction`.
 TERMS = ("offset", "years", "bperp_m", "warming_k", "annual_cos", "annual_sin")
 
+# What settled a value's count of whole cycles, from the least help to none that sufficed.
+DECIDED_BY = ("continuity", "neighbours", "trough", "sensor", "nothing")
+# The model that describes a point's history best.
+BEHAVIOURS = ("steady", "step", "velocity_change", "acceleration")
+
 AlertKind = Literal[
     "step",
     "acceleration",
@@ -73,6 +78,21 @@ class Stack(Protocol):
 
 
 @dataclass(frozen=True)
+class SensorValues:
+    """Ground sensors as they stood at each scene, by the readings taken up to then.
+
+    Motion is (sensors, scenes), from each sensor's own zero; NaN without a fresh reading.
+    """
+
+    name: Sequence[str]
+    lon: Floats
+    lat: Floats
+    up_mm: Floats
+    east_mm: Floats
+    north_mm: Floats
+
+
+@dataclass(frozen=True)
 class SceneReport:
     """What the estimator made of one scene."""
 
@@ -100,6 +120,7 @@ class Points:
     lat: Floats
     height_m: Floats
     incidence_deg: Floats
+    heading_deg: Floats
     dem_error_m: Floats
     dem_error_std_m: Floats
     velocity_mm_yr: Floats
@@ -108,6 +129,11 @@ class Points:
     annual_mm: Floats  # amplitude
     displacement_mm: Floats  # the newest `los_mm`
     coherence: Floats
+    detectable_step_mm: Floats  # the smallest, shared with neighbours, that one pass would raise
+    behaviour: Ints  # position in BEHAVIOURS; of the latest change
+    change_scene: Ints  # the first that shows the change; -1 if steady
+    change_size: Floats  # mm, mm/yr or mm/yr², by behaviour
+    change_size_std: Floats
     correction: Floats  # (points, len(TERMS)): los_mm = measured_mm + correction · terms
 
 
@@ -119,7 +145,11 @@ class Measurements:
     scene: Ints
     measured_mm: Floats
     std_mm: Floats
-    ambiguous: Mask
+    decided_by: Ints  # position in DECIDED_BY
+
+    @property
+    def ambiguous(self) -> Mask:
+        return np.asarray(self.decided_by == DECIDED_BY.index("nothing"))
 
 
 @dataclass(frozen=True)
@@ -143,6 +173,8 @@ class Event:
     lat: float
     size_mm: float  # the largest motion since onset, signed; NaN for a loss of scatterers
     points: Ints  # positions in `Points`
+    size_std_mm: float = np.nan
+    alternatives_mm: tuple[float, ...] = ()  # other sizes, likeliest first, while it is ambiguous
 
 
 @dataclass(frozen=True)
@@ -154,3 +186,5 @@ class Update:
     revisions: Revisions
     measurements: Measurements
     events: Sequence[Event]  # those that are open, or closed with this scene
+    # False if no sensor values, whatever they were, could have changed the state or the series.
+    heeds_sensors: bool = False

@@ -1,5 +1,8 @@
 """The estimator's one entry: a stack that has grown by a scene in, what that changes out."""
 
+from collections.abc import Sequence
+from copy import deepcopy
+
 import numpy as np
 
 from sinkwatch.estimator.design import has_temperatures
@@ -11,10 +14,12 @@ from sinkwatch.estimator.start import first_solution
 from sinkwatch.estimator.state import State
 from sinkwatch.estimator.track import Track
 from sinkwatch.estimator.update import extend
-from sinkwatch.values import Event, Floats, Stack, Update
+from sinkwatch.values import Acquisition, Event, Floats, Points, SensorValues, Stack, Update
 
 
-def advance(state: State | None, stack: Stack, track: Track) -> tuple[State | None, Update]:
+def advance(
+    state: State | None, stack: Stack, track: Track, sensors: SensorValues | None = None
+) -> tuple[State | None, Update]:
     """Call it once for each scene, in time order, with the stack up to that scene.
 
     The state is None until there is a first solution. It is changed in place, so after an
@@ -46,6 +51,15 @@ def advance(state: State | None, stack: Stack, track: Track) -> tuple[State | No
         *changes,
         events,
     )
+
+
+def current_points(
+    state: State, acquisitions: Sequence[Acquisition], track: Track, sensors: SensorValues | None
+) -> Points:
+    """The last update's points, tied anew to the reference sensor. The state is left as it is."""
+    thermal = has_temperatures(acquisitions)
+    state = deepcopy(state)
+    return report_points(state, track, _refit_models(state, track, thermal), thermal)
 
 
 def _refit_models(state: State, track: Track, thermal: bool) -> Floats:

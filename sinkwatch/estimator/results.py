@@ -30,7 +30,7 @@ def report_scene(scenes: Scenes, acquisitions: Sequence[Acquisition], scene: int
 
 def no_points() -> Points:
     arrays = {field.name: np.zeros(0) for field in fields(Points)}
-    arrays |= {name: np.zeros(0, int) for name in ("row", "col", "generation")}
+    arrays |= {name: np.zeros(0, int) for name in ("row", "col", "generation", "behaviour", "change_scene")}
     return Points(**arrays | {"active": np.zeros(0, bool), "correction": np.zeros((0, len(TERMS)))})
 
 
@@ -61,6 +61,7 @@ def report_points(state: State, track: Track, variance: Floats, thermal: bool) -
         lat=lat,
         height_m=geometry.height_m.flat[points.pixel] + dem_error_m,
         incidence_deg=geometry.incidence_deg.flat[points.pixel],
+        heading_deg=geometry.heading_deg.flat[points.pixel],
         dem_error_m=_only_if(has_baselines, dem_error_m),
         dem_error_std_m=_only_if(has_baselines, np.sqrt(variance[:, BPERP]) * per_coefficient_m),
         velocity_mm_yr=_trend_mm_yr(points, state.scenes) + correction[:, YEARS],
@@ -69,6 +70,11 @@ def report_points(state: State, track: Track, variance: Floats, thermal: bool) -
         annual_mm=_only_if(has_annual, np.hypot(total[:, COS], total[:, SIN])),
         displacement_mm=points.latest_mm + (correction * terms[points.latest_scene]).sum(1),
         coherence=np.exp(-0.5 * (points.noise_mm * track.rad_per_mm) ** 2),
+        detectable_step_mm=np.maximum(4.5 * points.noise_mm, track.min_size_mm),
+        behaviour=(points.onset != NONE).astype(np.int8),
+        change_scene=points.onset.copy(),
+        change_size=np.full(len(points), np.nan),
+        change_size_std=np.full(len(points), np.nan),
         correction=correction,
     )
 

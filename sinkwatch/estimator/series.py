@@ -16,7 +16,7 @@ class Changes(NamedTuple):
     @classmethod
     def none(cls) -> Self:
         whole, real = np.zeros(0, int), np.zeros(0)
-        return cls(Revisions(whole, whole), Measurements(whole, whole, real, real, real > 0))
+        return cls(Revisions(whole, whole), Measurements(whole, whole, real, real, whole))
 
     def then(self, later: Self) -> Self:
         """Both in turn. `later` rewrites whole series."""
@@ -89,5 +89,5 @@ def _measurements(
     row, column = np.nonzero(np.isfinite(values_mm))
     std_mm = state.points.noise_mm[point[row]] / np.sqrt(state.scenes.weight[scene[column]])
     return Measurements(
-        point[row], scene[column], values_mm[row, column], std_mm, ambiguous[row, column]
+        point[row], scene[column], values_mm[row, column], std_mm, 4 * ambiguous[row, column]
     )

@@ -20,6 +20,9 @@ class Track:
     reference: Mask | None = None  # stable ground; None finds it
     atmosphere_scale_m: float | None = None  # None follows the density of points
     min_size_mm: float = 3.0  # smaller changes are no events
+    tunnels: tuple[Floats, ...] = ()  # the axis of each bore: (vertices, 2), lon and lat
+    reference_sensor: str | None = None  # gives the velocity of the points around it
+    sensor_radius_m: float = 50.0
 
     @property
     def rad_per_mm(self) -> float:
