@@ -1,11 +1,11 @@
 """A simulated city seen by a radar, with the truth behind every pixel.
 
 `Scenario` says what happens, and `World(scenario, seed)` makes one instance of it: images in
-memory or as files, and the true position, height and motion of each scatterer. `motions`, `radars`
-and `scenarios` hold the ready parts.
+memory or as files, and the true position, height and motion of each scatterer. `axes`, `motions`,
+`radars` and `scenarios` hold the ready parts.
 """
 
-from sinkwatch.simulation.scenario import Plot, Scenario, between, passes
+from sinkwatch.simulation.scenario import Knock, Plot, Scenario, Tunnel, between, passes
 from sinkwatch.simulation.world import World
 
-__all__ = ["Plot", "Scenario", "World", "between", "passes"]
+__all__ = ["Knock", "Plot", "Scenario", "Tunnel", "World", "between", "passes"]

@@ -1,9 +1,11 @@
-"""A simulated track on disk, in the `raster` format."""
+"""A simulated site on disk: a track in the `raster` format, sensor readings and tunnel axes."""
 
+import csv
 import json
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +14,12 @@ import rasterio
 from numpy.typing import NDArray
 from rasterio.errors import NotGeoreferencedWarning
 
-from sinkwatch.values import Acquisition, Complexes, Geometry
+from sinkwatch.simulation.scenario import Scenario
+from sinkwatch.simulation.survey import Round
+from sinkwatch.values import Acquisition, Complexes, Floats, Geometry
 
 INBOX = "inbox"
+SENSOR_INBOX = "sensors"
 
 _CONFIG = """\
 [site]
@@ -28,8 +33,17 @@ geometry = "geometry.tif"
 wavelength_m = {wavelength_m}
 """
 
+_TUNNEL = """
+[[assets]]
+name = "Line {number}"
+kind = "tunnel"
+file = "{file}"
+"""
 
-def write_site(folder: Path, name: str, geometry: Geometry) -> None:
+
+def write_site(
+    folder: Path, scenario: Scenario, geometry: Geometry, axes: Sequence[Floats]
+) -> None:
     (folder / INBOX).mkdir(parents=True, exist_ok=True)
     layers = {
         "lon": geometry.lon,
@@ -41,9 +55,42 @@ def write_site(folder: Path, name: str, geometry: Geometry) -> None:
     }
     _write_raster(folder / "geometry.tif", np.stack(list(layers.values())), tuple(layers))
     config = _CONFIG.format(
-        name=json.dumps(name, ensure_ascii=False), inbox=INBOX, wavelength_m=geometry.wavelength_m
+        name=json.dumps(scenario.name, ensure_ascii=False),
+        inbox=INBOX,
+        wavelength_m=geometry.wavelength_m,
     )
+    if scenario.sensors:
+        (folder / SENSOR_INBOX).mkdir(exist_ok=True)
+        config += f'\n[sensors]\ninbox = "{SENSOR_INBOX}"\n'
+    for number, (tunnel, axis) in enumerate(zip(scenario.tunnels, axes, strict=True), 1):
+        file = f"line-{number}.geojson"
+        line = {"type": "LineString", "coordinates": axis.tolist()}
+        feature = {"type": "Feature", "properties": {}, "geometry": line}
+        (folder / file).write_text(json.dumps(feature))
+        config += _TUNNEL.format(number=number, file=file)
+        if tunnel.diameter_m is not None:
+            config += f"diameter_m = {tunnel.diameter_m}\n"
     (folder / "site.toml").write_text(config, encoding="utf-8")
+
+
+def write_readings(
+    folder: Path,
+    until: datetime,
+    sensors: Sequence[tuple[str, float, float]],
+    rounds: Iterable[Round],
+) -> None:
+    """`sensors` are names with longitude and latitude."""
+    path = folder / SENSOR_INBOX / f"{until:%Y%m%d}.csv"
+    with (
+        _renamed_when_whole(path) as partial,
+        partial.open("w", encoding="utf-8", newline="") as file,
+    ):
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(["sensor", "lon", "lat", "time", "up_mm"])
+        for one in rounds:
+            time = f"{one.time:%Y-%m-%dT%H:%M:%SZ}"
+            for (name, lon, lat), up_mm in zip(sensors, one.up_mm, strict=True):
+                table.writerow([name, f"{lon:.7f}", f"{lat:.7f}", time, f"{up_mm:.2f}"])
 
 
 def write_scene(folder: Path, acquisition: Acquisition, image: Complexes) -> Path:

@@ -5,25 +5,17 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
+from sinkwatch.simulation.axes import Axis, Place, along_across, length_m
 from sinkwatch.values import Floats
 
 Motion = Callable[[Floats, Floats, float], Floats]
-Place = tuple[float, float]  # metres east and north of the city's centre
+Depth = float | Callable[[Floats], Floats]  # mm up on the axis: constant, or by chainage
 
 DAYS_PER_YEAR = 365.25
 
 # Of a sudden trough, this share comes later, as the clay consolidates.
-CONSOLIDATION_SHARE = 0.2
+LATER_SHARE = 0.2
 CONSOLIDATION_YEARS = 0.6
-
-
-def along_across(
-    east_m: Floats, north_m: Floats, start: Place, end: Place
-) -> tuple[Floats, Floats]:
-    """Chainage from `start` and signed offset from the line, in metres."""
-    axis = np.subtract(end, start) / np.hypot(*np.subtract(end, start))
-    east_m, north_m = east_m - start[0], north_m - start[1]
-    return east_m * axis[0] + north_m * axis[1], north_m * axis[0] - east_m * axis[1]
 
 
 def distance_m(east_m: Floats, north_m: Floats, centre: Place) -> Floats:
@@ -59,6 +51,45 @@ def drop(centre: Place, radius_m: float, size_mm: float, at_years: float) -> Mot
     return motion
 
 
+def bored_along(
+    axis: Axis, size_mm: float, width_m: float, launch_years: float, advance_m_day: float
+) -> Motion:
+    """A Gaussian trough that follows an advancing face. `width_m` is axis to inflection."""
+    drive_m = length_m(axis)
+
+    def motion(east_m: Floats, north_m: Floats, years: float) -> Floats:
+        along, across = along_across(east_m, north_m, *axis)
+        face_m = np.clip((years - launch_years) * DAYS_PER_YEAR * advance_m_day, 0, drive_m)
+        bored: Floats = ndtr(along / width_m) - ndtr((along - face_m) / width_m)
+        return size_mm * bored * _bell(across, width_m)
+
+    return motion
+
+
+def sudden_along(
+    axis: Axis, size_mm: Depth, width_m: float, at_years: float, later_share: float = LATER_SHARE
+) -> Motion:
+    """Most of a trough between two passes, and `later_share` of it as consolidation.
+
+    A constant `size_mm` fades out at the ends of the axis.
+    """
+    drive_m = length_m(axis)
+
+    def depth_mm(along: Floats) -> Floats:
+        if callable(size_mm):
+            return size_mm(along)
+        return np.asarray(size_mm * (ndtr(along / width_m) - ndtr((along - drive_m) / width_m)))
+
+    def motion(east_m: Floats, north_m: Floats, years: float) -> Floats:
+        if years <= at_years:
+            return np.zeros(np.shape(east_m))
+        along, across = along_across(east_m, north_m, *axis)
+        to_come = later_share * float(np.exp((at_years - years) / CONSOLIDATION_YEARS))
+        return (1 - to_come) * depth_mm(along) * _bell(across, width_m)
+
+    return motion
+
+
 def bored_tunnel(
     start: Place,
     end: Place,
@@ -67,32 +98,12 @@ def bored_tunnel(
     launch_years: float,
     advance_m_day: float,
 ) -> Motion:
-    """A Gaussian trough that follows an advancing face. `width_m` is axis to inflection."""
-    length_m = float(np.hypot(*np.subtract(end, start)))
-
-    def motion(east_m: Floats, north_m: Floats, years: float) -> Floats:
-        along, across = along_across(east_m, north_m, start, end)
-        face_m = np.clip((years - launch_years) * DAYS_PER_YEAR * advance_m_day, 0, length_m)
-        bored: Floats = ndtr(along / width_m) - ndtr((along - face_m) / width_m)
-        return size_mm * bored * _bell(across, width_m)
-
-    return motion
+    """`bored_along` a straight axis."""
+    return bored_along([start, end], size_mm, width_m, launch_years, advance_m_day)
 
 
 def sudden_trough(
-    start: Place,
-    end: Place,
-    size_mm: Callable[[Floats], Floats],
-    width_m: float,
-    at_years: float,
+    start: Place, end: Place, size_mm: Depth, width_m: float, at_years: float
 ) -> Motion:
-    """Most of `size_mm(chainage)` between two passes, the rest as consolidation."""
-
-    def motion(east_m: Floats, north_m: Floats, years: float) -> Floats:
-        if years <= at_years:
-            return np.zeros(np.shape(east_m))
-        along, across = along_across(east_m, north_m, start, end)
-        to_come = CONSOLIDATION_SHARE * float(np.exp((at_years - years) / CONSOLIDATION_YEARS))
-        return (1 - to_come) * size_mm(along) * _bell(across, width_m)
-
-    return motion
+    """`sudden_along` a straight axis."""
+    return sudden_along([start, end], size_mm, width_m, at_years)

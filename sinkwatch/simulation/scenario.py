@@ -1,10 +1,11 @@
 """What happens in a simulated city, and when the satellite looks."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
-from sinkwatch.simulation.motions import DAYS_PER_YEAR, Motion, Place
+from sinkwatch.simulation.axes import Axis, Place
+from sinkwatch.simulation.motions import DAYS_PER_YEAR, Motion
 from sinkwatch.simulation.radars import Radar
 
 FIRST_PASS = datetime(2023, 1, 5, 17, 45, tzinfo=UTC)
@@ -17,6 +18,22 @@ class Plot:
     centre: Place
     radius_m: float
     scene: int  # the first that shows the change
+
+
+@dataclass(frozen=True)
+class Tunnel:
+    """A bore that the user has declared. It moves nothing: its trough is one of the `events`."""
+
+    axis: Axis
+    diameter_m: float | None = None
+
+
+@dataclass(frozen=True)
+class Knock:
+    """A sensor's jump that the ground does not share."""
+
+    at_years: float
+    size_mm: float
 
 
 @dataclass(frozen=True)
@@ -35,6 +52,10 @@ class Scenario:
     built: Plot | None = None
     temperature_known: bool = False
     baselines_known: bool = True
+    tunnels: Sequence[Tunnel] = ()  # in `site.toml` they are "Line 1", "Line 2", …
+    sensors: Mapping[str, Place] = field(default_factory=dict)  # levelling markers
+    knocked: Mapping[str, Knock] = field(default_factory=dict)  # by the sensor's name
+    reading_days: float = 1.0  # between readings of the sensors
 
 
 def passes(count: int, every_days: int = 12, first: datetime = FIRST_PASS) -> list[datetime]:

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from pyproj import Proj
 
-from sinkwatch.simulation import files, imaging
+from sinkwatch.simulation import files, imaging, survey
 from sinkwatch.simulation.city import build_city, is_town
 from sinkwatch.simulation.grid import Grid
 from sinkwatch.simulation.motions import DAYS_PER_YEAR, Motion
 from sinkwatch.simulation.scenario import Scenario
-from sinkwatch.values import Acquisition, Complexes, Floats, Geometry, Ints, Stack
+from sinkwatch.values import Acquisition, Complexes, Floats, Geometry, Ints, SensorValues, Stack
 
 GROUND_HEIGHT_M = 12.0
 EXPANSION_MM_PER_M_K = 0.010  # concrete and steel
@@ -69,6 +69,7 @@ class World:
         town = is_town(*self.grid.ground_of_pixels(), scenario.size_m)
         self._clutter_level = np.where(town, 1, OPEN_GROUND_CLUTTER)
         self._kept: dict[int, Complexes] = {}
+        self._rounds: dict[int, survey.Round] = {}
         self.owners = self._response.owners(self._scatterers.amplitude)
         self.truth = self._truth()
 
@@ -114,13 +115,41 @@ class World:
         acquisitions = [self.acquisition(scene) for scene in range(len(self.years))]
         return _MemoryStack(acquisitions[:scenes], self._kept_image)
 
+    def tunnel_axes(self) -> tuple[Floats, ...]:
+        """The declared axes, each (vertices, 2) of lon and lat, as `Track.tunnels` takes them."""
+        axes_m = (np.array(tunnel.axis, float) for tunnel in self.scenario.tunnels)
+        return tuple(np.column_stack(self.lon_lat(*axis_m.T)) for axis_m in axes_m)
+
+    def sensor_values(self, scenes: int | None = None) -> SensorValues:
+        """At each of the first `scenes` scenes (or all), the last reading since the one before."""
+        scenario, count = self.scenario, len(self.years[:scenes])
+        lon, lat = self.lon_lat(*survey.sensor_places_m(scenario))
+        up_mm, east_mm, north_mm = np.full((3, len(scenario.sensors), count), np.nan)
+        for scene in range(count):
+            if scenario.sensors and (numbers := survey.rounds_for(scenario, scene)):
+                up_mm[:, scene] = self._round(numbers[-1]).up_mm
+        return SensorValues(list(scenario.sensors), lon, lat, up_mm, east_mm, north_mm)
+
     def write_site(self, folder: Path) -> None:
-        """Write `site.toml`, the geometry and an empty inbox."""
-        files.write_site(folder, self.scenario.name, self.geometry())
+        """Write `site.toml`, the geometry, the tunnels' axes and empty inboxes."""
+        files.write_site(folder, self.scenario, self.geometry(), self.tunnel_axes())
 
     def deliver(self, folder: Path, scene: int) -> Path:
-        """Put one scene in the inbox of the site in `folder`, and return its image's path."""
+        """Put one scene in the inbox of the site in `folder`, and return its image's path.
+
+        The sensors' readings since the previous scene arrive first, as they would in the field.
+        """
+        scenario = self.scenario
+        if scenario.sensors and (numbers := survey.rounds_for(scenario, scene)):
+            lon, lat = self.lon_lat(*survey.sensor_places_m(scenario))
+            sensors = list(zip(scenario.sensors, lon.tolist(), lat.tolist(), strict=True))
+            files.write_readings(folder, scenario.times[scene], sensors, map(self._round, numbers))
         return files.write_scene(folder, self.acquisition(scene), self.image(scene))
+
+    def _round(self, number: int) -> survey.Round:
+        if number not in self._rounds:
+            self._rounds[number] = survey.read_round(self.scenario, self.seed, number)
+        return self._rounds[number]
 
     def _kept_image(self, scene: int) -> Complexes:
         if scene not in self._kept:
