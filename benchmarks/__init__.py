@@ -1,0 +1,1 @@
+"""Measurements that anyone can repeat from a checkout. They are not part of the package."""
