@@ -46,7 +46,7 @@ def test_an_empty_site_gives_headers(engine, tmp_path):
 def test_points_and_series(engine, tmp_path):
     points = make_points(2, velocity_mm_yr=[-3.14159, -1e-5], dem_error_m=[np.nan, 1])
     values = make_measurements(
-        [1, 0], [1, 0], std_mm=[1.23456, np.nan, 1, 1], ambiguous=[True, False, False, False]
+        [1, 0], [1, 0], std_mm=[1.23456, np.nan, 1, 1], decided_by=[4, 3, 0, 0]
     )
     with engine.begin() as connection:
         add_track(connection, scenes=2)
@@ -54,14 +54,14 @@ def test_points_and_series(engine, tmp_path):
 
     first, second = exported(engine, "points", tmp_path)
     assert ",".join(first.values()).startswith(
-        "1,descending,0,0,2.1234567,41.5000000,,-3.142,5.500,9.500,active,"
+        "1,descending,0,0,2.1234567,41.5000000,,-3.142,6.500,10.500,active,"
     )
     assert second["velocity_mm_yr"] == "0.000"
     assert [",".join(row.values()) for row in exported(engine, "series", tmp_path)] == [
-        "1,2023-01-05T17:45:00Z,0.000,1.000,false",
-        "1,2023-03-06T17:45:00Z,-1.000,1.000,false",
-        "2,2023-01-05T17:45:00Z,-10.000,,false",
-        "2,2023-03-06T17:45:00Z,-11.000,1.235,true",
+        "1,2023-01-05T17:45:00Z,0.000,1.000,false,continuity",
+        "1,2023-03-06T17:45:00Z,-1.000,1.000,false,continuity",
+        "2,2023-01-05T17:45:00Z,-10.000,,false,sensor",
+        "2,2023-03-06T17:45:00Z,-11.000,1.235,true,nothing",
     ]
 
 
@@ -70,8 +70,10 @@ def test_alerts(engine, tmp_path):
         add_track(connection, scenes=0)
         add_alert(connection, make_alert(asset='Línia "9", north', sensors=("A-1", "B")))
         add_alert(connection, make_alert(size_mm=np.nan, onset=time_of(0).replace(microsecond=250)))
+        add_alert(connection, make_alert(size_std_mm=0.456, alternatives_mm=(-40.234, 15.2)))
 
-    first, second = exported(engine, "alerts", tmp_path)
+    first, second, third = exported(engine, "alerts", tmp_path)
+    assert (third["size_std_mm"], third["alternatives_mm"]) == ("0.46", "-40.23 15.20")
     assert list(first.values())[:11] == [
         *("1", "step", "provisional", "amber", "2023-03-06T17:45:00Z", "2023-05-05T17:45:00Z"),
         *("2.2500000", "41.5000000", "-12.50", 'Línia "9", north', "A-1;B"),

@@ -31,6 +31,8 @@ class Alert:
     asset: str | None = None
     sensors: tuple[str, ...] = ()
     points: tuple[int, ...] = ()  # lasting ids
+    size_std_mm: float | None = None
+    alternatives_mm: tuple[float, ...] = ()  # other sizes, likeliest first, while it is ambiguous
 
 
 @dataclass(frozen=True)
@@ -78,8 +80,7 @@ def read_alerts(
         query = query.where(table.c.state.in_(OPEN_STATES))
     alerts = {}
     for row in connection.execute(query):
-        values = row._asdict()
-        values.update(sensors=tuple(row.sensors), points=tuple(row.points))
+        values = {k: tuple(v) if isinstance(v, list) else v for k, v in row._asdict().items()}
         alert_id = values.pop("id")
         alerts[alert_id] = Alert(**values)
     return alerts
@@ -96,6 +97,8 @@ def _row(alert: Alert) -> dict[str, Any]:
         "lon": _known(alert.lon),
         "lat": _known(alert.lat),
         "size_mm": _known(alert.size_mm),
+        "size_std_mm": _known(alert.size_std_mm),
+        "alternatives_mm": [float(size_mm) for size_mm in alert.alternatives_mm],
         "sensors": list(alert.sensors),
         "points": [int(point) for point in alert.points],
     }

@@ -9,14 +9,22 @@ import numpy as np
 import psycopg
 from numpy.typing import NDArray
 from psycopg import sql
-from sqlalchemy import REAL, Boolean, Connection, DateTime, Double, Integer, Table
+from sqlalchemy import REAL, Boolean, Connection, DateTime, Double, Integer, SmallInteger, Table
 
 from sinkwatch.values import Ints
 
 _HEADER = b"PGCOPY\n\xff\r\n\0" + struct.pack(">ii", 0, 0)
 _TRAILER = struct.pack(">h", -1)
-_WIRE_TYPES = {Integer: ">i4", REAL: ">f4", Double: ">f8", Boolean: "?", DateTime: ">i8"}
+_WIRE_TYPES = {
+    SmallInteger: ">i2",
+    Integer: ">i4",
+    REAL: ">f4",
+    Double: ">f8",
+    Boolean: "?",
+    DateTime: ">i8",
+}
 _EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
+NEVER = np.iinfo(np.int64).min  # a time: -infinity
 # Bounds the memory of a write to some megabytes, however many rows it has.
 BLOCK_ROWS = 65_536
 

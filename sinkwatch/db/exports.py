@@ -34,16 +34,23 @@ _QUERIES = {
             {_rounded(2, "dem_error_m")}, {_rounded(3, "velocity_mm_yr", "velocity_std_mm_yr")},
             {_rounded(3, "coherence")}, status,
             {_rounded(2, "height_m", "dem_error_std_m", "incidence_deg")},
-            {_rounded(3, "displacement_mm", "thermal_mm_k", "annual_mm")}
+            {_rounded(3, "displacement_mm", "thermal_mm_k", "annual_mm")},
+            {_rounded(2, "heading_deg", "detectable_step_mm")}, behaviour, {_utc("change_onset")},
+            {_rounded(3, "step_mm", "step_std_mm")},
+            {_rounded(3, "velocity_change_mm_yr", "velocity_change_std_mm_yr")},
+            {_rounded(3, "acceleration_mm_yr2", "acceleration_std_mm_yr2")}
         FROM public.points ORDER BY point""",
     "series": f"""
-        SELECT point, {_utc("time")}, {_rounded(3, "los_mm", "los_std_mm")}, ambiguous::text
+        SELECT point, {_utc("time")}, {_rounded(3, "los_mm", "los_std_mm")}, ambiguous::text,
+            decided_by
         FROM public.series s ORDER BY s.point, s.time""",
     "alerts": f"""
         SELECT alert, kind, state, level, {_utc("onset", "raised")}, {_rounded(7, "lon", "lat")},
             {_rounded(2, "size_mm")}, {_inert("asset", "asset")},
             {_inert("array_to_string(sensors, ';')", "sensors")},
-            {_inert("track", "track")}, {_utc("updated")}, cardinality(points) AS points
+            {_inert("track", "track")}, {_utc("updated")}, cardinality(points) AS points,
+            {_rounded(2, "size_std_mm")},
+            nullif(array_to_string(alternatives_mm::numeric(12, 2)[], ' '), '') AS alternatives_mm
         FROM public.alerts ORDER BY alert""",
     # No sensors are stored, so this is a header alone.
     "sensors": """

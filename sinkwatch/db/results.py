@@ -23,7 +23,7 @@ def store_update(connection: Connection, track: str, update: Update) -> Ints:
     for report in update.scenes:
         _store_report(connection, track, report, times)
     ids = _assign_ids(connection, track, update.points)
-    _replace_estimates(connection, track, ids, update.points)
+    _replace_estimates(connection, track, ids, times, update.points)
     _delete_revised(connection, ids, times, update.revisions)
     _append_measurements(connection, ids, times, update.measurements)
     _announce_change(connection, track)
@@ -99,9 +99,14 @@ def _assign_ids(connection: Connection, track: str, points: Points) -> Ints:
     return ids
 
 
-def _replace_estimates(connection: Connection, track: str, ids: Ints, points: Points) -> None:
+def _replace_estimates(
+    connection: Connection, track: str, ids: Ints, times: Sequence[datetime], points: Points
+) -> None:
     connection.execute(delete(tables.estimate).where(tables.estimate.c.track == track))
-    columns = {name: getattr(points, name) for name in ("lon", "lat", "active", *tables.ESTIMATES)}
+    names = ("lon", "lat", "active", "behaviour", *tables.ESTIMATES)
+    columns = {name: getattr(points, name) for name in names}
+    # A steady point's scene is -1, which picks the entry added last.
+    columns["change_onset"] = np.append(bulk.wire_times(times), bulk.NEVER)[points.change_scene]
     columns |= zip(tables.CORRECTIONS, np.nan_to_num(points.correction).T, strict=True)
     bulk.copy_in(connection, tables.estimate, {"point": ids, "track": track, **columns})
 
@@ -135,7 +140,7 @@ def _append_measurements(
         "point": point[order],
         "measured_mm": values.measured_mm[order],
         "std_mm": values.std_mm[order],
-        "ambiguous": values.ambiguous[order],
+        "decided_by": values.decided_by[order],
     }
     bulk.copy_in(connection, tables.measurement, columns)
 

@@ -20,6 +20,7 @@ from sqlalchemy import (
     Integer,
     MetaData,
     Select,
+    SmallInteger,
     Table,
     Text,
     TypeDecorator,
@@ -130,6 +131,7 @@ point = Table(
 ESTIMATES = (
     "height_m",
     "incidence_deg",
+    "heading_deg",
     "dem_error_m",
     "dem_error_std_m",
     "velocity_mm_yr",
@@ -138,6 +140,9 @@ ESTIMATES = (
     "annual_mm",
     "displacement_mm",
     "coherence",
+    "detectable_step_mm",
+    "change_size",
+    "change_size_std",
 )
 CORRECTIONS = tuple(f"correction_{term}" for term in TERMS)
 
@@ -146,8 +151,10 @@ estimate = Table(
     metadata,
     Column("lon", Double, nullable=False),
     Column("lat", Double, nullable=False),
+    Column("change_onset", Time, nullable=False),  # -infinity if steady
     Column("point", Integer, primary_key=True, autoincrement=False),
     *(Column(name, REAL, nullable=False) for name in (*ESTIMATES, *CORRECTIONS)),
+    Column("behaviour", SmallInteger, nullable=False),  # position in BEHAVIOURS
     Column("active", Boolean, nullable=False),
     Column("track", Text, nullable=False),
 )
@@ -161,7 +168,7 @@ measurement = Table(
     Column("point", Integer, primary_key=True, autoincrement=False),
     Column("measured_mm", REAL, nullable=False),
     Column("std_mm", REAL, nullable=False),
-    Column("ambiguous", Boolean, nullable=False),
+    Column("decided_by", SmallInteger, nullable=False),  # position in DECIDED_BY
 )
 
 alert = Table(
@@ -179,6 +186,8 @@ alert = Table(
     Column("lon", Double),
     Column("lat", Double),
     Column("size_mm", Double),
+    Column("size_std_mm", Double),
+    Column("alternatives_mm", ARRAY(Double), nullable=False),
     Column("asset", AnyText),
     Column("sensors", ARRAY(Text), nullable=False),
     Column("points", ARRAY(Integer), nullable=False),

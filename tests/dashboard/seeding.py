@@ -7,7 +7,7 @@ import numpy as np
 from sinkwatch.db import alerts, results, tracks
 from sinkwatch.simulation import World
 from sinkwatch.simulation.scenarios import DEMO
-from sinkwatch.values import TERMS, Measurements, Points, Revisions, SceneReport, Update
+from sinkwatch.values import DECIDED_BY, TERMS, Measurements, Points, Revisions, SceneReport, Update
 
 TOWN = replace(DEMO, size_m=700)
 MIN_SCENES = 15
@@ -95,6 +95,7 @@ class SeededTrack:
             lat=self.lat,
             height_m=truth.dem_error_m[which] + 12,
             incidence_deg=np.full(count, self.world.radar.incidence_deg),
+            heading_deg=np.full(count, 190.0),
             dem_error_m=truth.dem_error_m[which],
             dem_error_std_m=np.full(count, 1.5),
             velocity_mm_yr=np.polyfit(self.world.years[: self.scenes], so_far.T, 1)[0],
@@ -103,6 +104,11 @@ class SeededTrack:
             annual_mm=np.full(count, np.nan),
             displacement_mm=so_far[:, -1],
             coherence=1 - 0.5 / truth.clarity[which],
+            detectable_step_mm=np.full(count, 4.0),
+            behaviour=np.zeros(count, int),
+            change_scene=np.full(count, -1),
+            change_size=np.full(count, np.nan),
+            change_size_std=np.full(count, np.nan),
             correction=np.zeros((count, len(TERMS))),
         )
 
@@ -119,7 +125,7 @@ class SeededTrack:
                 scene,
                 self.series_mm[point, scene],
                 np.full(len(point), STD_MM),
-                self.ambiguous[point, scene],
+                self.ambiguous[point, scene] * DECIDED_BY.index("nothing"),
             ),
             events=[],
         )

@@ -47,6 +47,8 @@ def make_points(count, **changes):
         active=np.ones(count, bool),
         lon=2.1234567 + index * 1e-5,
         lat=np.full(count, 41.5),
+        behaviour=np.zeros(count, np.int8),
+        change_scene=np.full(count, -1),
         correction=np.zeros((count, len(TERMS))),
         **{name: np.full(count, n + 0.5, np.float32) for n, name in enumerate(tables.ESTIMATES)},
     )
@@ -58,7 +60,7 @@ def make_measurements(points, scenes, **changes):
     point, scene = (grid.ravel() for grid in np.meshgrid(points, scenes, indexing="ij"))
     point, scene = point.astype(np.int32), scene.astype(np.int32)
     values = Measurements(
-        point, scene, -(10.0 * point + scene), np.full(len(point), 1.5), np.zeros(len(point), bool)
+        point, scene, -(10.0 * point + scene), np.full(len(point), 1.5), np.zeros(len(point), int)
     )
     return replace(values, **{name: np.asarray(value) for name, value in changes.items()})
 

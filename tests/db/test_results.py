@@ -7,7 +7,7 @@ from sqlalchemy.exc import DBAPIError
 
 from sinkwatch.db import alerts, bulk, outbox, tables, tracks
 from sinkwatch.db.results import clear_results, store_update, tidy
-from sinkwatch.values import Revisions
+from sinkwatch.values import BEHAVIOURS, DECIDED_BY, Revisions
 from tests.db.samples import (
     TRACK,
     add_track,
@@ -38,14 +38,34 @@ def test_points_come_back_through_the_view(connection):
     ids = store_update(connection, TRACK, make_update(points, [0]))
 
     first, second = connection.execute(text("SELECT * FROM points ORDER BY point")).mappings()
-    assert first == {
+    expected = {
         **{name: getattr(points, name)[0] for name in ("row", "col", "lon", "lat")},
-        **{name: getattr(points, name)[0] for name in tables.ESTIMATES},
+        **{name: getattr(points, name)[0] for name in tables.ESTIMATES if "change" not in name},
         "point": ids[0],
         "track": TRACK,
         "status": "active",
+        "behaviour": "steady",
     }
+    assert {name: value for name, value in first.items() if value is not None} == expected
     assert (second["point"], second["status"], second["annual_mm"]) == (ids[1], "lost", None)
+
+
+def test_behaviour_and_what_decided_come_back_as_words(connection):
+    points = make_points(4, behaviour=range(4), change_scene=[-1, 1, 2, 3], change_size=range(4))
+    values = make_measurements([0], range(5), decided_by=range(5))
+    store_update(connection, TRACK, make_update(points, range(5), measurements=values))
+
+    query = """SELECT behaviour, change_onset, step_mm, velocity_change_mm_yr, acceleration_mm_yr2
+        FROM points ORDER BY point"""
+    assert rows(connection, query) == [
+        (BEHAVIOURS[0], None, None, None, None),
+        (BEHAVIOURS[1], time_of(1), 1, None, None),
+        (BEHAVIOURS[2], time_of(2), None, 2, None),
+        (BEHAVIOURS[3], time_of(3), None, None, 3),
+    ]
+    assert rows(connection, "SELECT decided_by, ambiguous FROM series ORDER BY time") == [
+        (word, word == "nothing") for word in DECIDED_BY
+    ]
 
 
 def test_the_newest_correction_applies_to_the_whole_series(connection):
@@ -59,14 +79,16 @@ def test_the_newest_correction_applies_to_the_whole_series(connection):
 
 def test_unknown_numbers(connection):
     values = make_measurements(
-        [0], [0, 1], measured_mm=[np.nan, 4], std_mm=[1, np.nan], ambiguous=[False, True]
+        [0], [0, 1], measured_mm=[np.nan, 4], std_mm=[1, np.nan], decided_by=[0, 4]
     )
     reports = [replace(make_report(scene), terms=np.full(6, np.nan)) for scene in (0, 1)]
     points = make_points(1, correction=np.full((1, 6), np.nan))
     update = replace(make_update(points, []), scenes=reports, measurements=values)
     store_update(connection, TRACK, update)
 
-    assert rows(connection, "SELECT * FROM series") == [(1, TRACK, time_of(1), 4, None, True)]
+    assert rows(connection, "SELECT * FROM series") == [
+        (1, TRACK, time_of(1), 4, None, True, "nothing")
+    ]
 
 
 def test_scenes_have_no_quality_until_reported(connection):

@@ -46,6 +46,8 @@ def as_alerts(
             lat=event.lat,
             size_mm=None if math.isnan(event.size_mm) else float(event.size_mm),
             points=tuple(point_ids[event.points].tolist()),
+            size_std_mm=None if math.isnan(event.size_std_mm) else float(event.size_std_mm),
+            alternatives_mm=tuple(map(float, event.alternatives_mm)),
         )
         for event in events
     }

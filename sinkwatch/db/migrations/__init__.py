@@ -1,6 +1,7 @@
 """Bring a database to this release's schema.
 
-A migration is `versions/NNNN_what.py`, with `revision = "NNNN"`.
+A migration is `versions/NNNN_what.py`, with `revision = "NNNN"`. Its SQL may lie in
+`versions/NNNN`.
 """
 
 import logging

@@ -1,0 +1,63 @@
+CREATE VIEW public.points AS
+SELECT e.point, e.track, p."row", p.col,
+    nullif(e.lon, 'NaN') AS lon,
+    nullif(e.lat, 'NaN') AS lat,
+    nullif(e.height_m, 'NaN') AS height_m,
+    nullif(e.incidence_deg, 'NaN') AS incidence_deg,
+    nullif(e.dem_error_m, 'NaN') AS dem_error_m,
+    nullif(e.dem_error_std_m, 'NaN') AS dem_error_std_m,
+    nullif(e.velocity_mm_yr, 'NaN') AS velocity_mm_yr,
+    nullif(e.velocity_std_mm_yr, 'NaN') AS velocity_std_mm_yr,
+    nullif(e.thermal_mm_k, 'NaN') AS thermal_mm_k,
+    nullif(e.annual_mm, 'NaN') AS annual_mm,
+    nullif(e.displacement_mm, 'NaN') AS displacement_mm,
+    nullif(e.coherence, 'NaN') AS coherence,
+    CASE WHEN e.active THEN 'active' ELSE 'lost' END AS status,
+    nullif(e.heading_deg, 'NaN') AS heading_deg,
+    nullif(e.detectable_step_mm, 'NaN') AS detectable_step_mm,
+    (ARRAY['steady', 'step', 'velocity_change', 'acceleration'])[e.behaviour + 1] AS behaviour,
+    nullif(e.change_onset, '-infinity') AS change_onset,
+    CASE WHEN e.behaviour = 1 THEN nullif(e.change_size, 'NaN') END AS step_mm,
+    CASE WHEN e.behaviour = 1 THEN nullif(e.change_size_std, 'NaN') END AS step_std_mm,
+    CASE WHEN e.behaviour = 2 THEN nullif(e.change_size, 'NaN') END AS velocity_change_mm_yr,
+    CASE WHEN e.behaviour = 2 THEN nullif(e.change_size_std, 'NaN') END AS velocity_change_std_mm_yr,
+    CASE WHEN e.behaviour = 3 THEN nullif(e.change_size, 'NaN') END AS acceleration_mm_yr2,
+    CASE WHEN e.behaviour = 3 THEN nullif(e.change_size_std, 'NaN') END AS acceleration_std_mm_yr2
+FROM sinkwatch.estimate e
+LEFT JOIN sinkwatch.point p ON p.id = e.point;  -- LEFT lets the planner skip it when unused
+COMMENT ON VIEW public.points IS
+    'Scatterers as now estimated. Motion is along the line of sight, positive toward the satellite';
+
+CREATE VIEW public.series AS
+SELECT e.point, e.track, s.time,
+    m.measured_mm
+        + e.correction_offset * s.terms[1]
+        + e.correction_years * s.terms[2]
+        + e.correction_bperp_m * s.terms[3]
+        + e.correction_warming_k * s.terms[4]
+        + e.correction_annual_cos * s.terms[5]
+        + e.correction_annual_sin * s.terms[6] AS los_mm,
+    nullif(m.std_mm, 'NaN') AS los_std_mm,
+    m.decided_by = 4 AS ambiguous,
+    (ARRAY['continuity', 'neighbours', 'trough', 'sensor', 'nothing'])[m.decided_by + 1] AS decided_by
+FROM sinkwatch.estimate e
+JOIN sinkwatch.scene s ON s.track = e.track
+JOIN sinkwatch.measurement m ON m.time = s.time AND m.point = e.point;
+COMMENT ON VIEW public.series IS
+    'Measured motion in mm along the line of sight, positive toward the satellite';
+
+CREATE VIEW public.scenes AS
+SELECT track, time, source,
+    nullif(bperp_m, 'NaN') AS bperp_m,
+    nullif(temperature_c, 'NaN') AS temperature_c,
+    nullif(coherence, 'NaN') AS coherence,
+    nullif(weight, 'NaN') AS weight,
+    nullif(atmosphere_std_mm, 'NaN') AS atmosphere_std_mm
+FROM sinkwatch.scene;
+COMMENT ON VIEW public.scenes IS 'Accepted passes of the satellite';
+
+CREATE VIEW public.alerts AS
+SELECT id AS alert, track, kind, state, level, onset, raised, updated,
+    lon, lat, size_mm, asset, sensors, points, size_std_mm, alternatives_mm
+FROM sinkwatch.alert;
+COMMENT ON VIEW public.alerts IS 'Alerts as they now stand. A negative size_mm is subsidence';
