@@ -1,0 +1,1 @@
+"""How assets stand, and how well they can be seen."""

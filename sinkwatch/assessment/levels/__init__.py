@@ -1,0 +1,1 @@
+"""Trigger levels: what is measured against them, and how their alerts stand."""

@@ -1,0 +1,235 @@
+"""Points and sensors in one form: something that gave values of a kind at certain times."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from sinkwatch.assessment.layout import MIN_REACH_M, POSITION_ERROR_M, distances_m, nearest
+from sinkwatch.assessment.levels.standing import CALM, HOLDS, RELEASE_STD, Kind, grades
+from sinkwatch.assessment.motion import series
+from sinkwatch.assessment.motion.radar import PointMotion
+from sinkwatch.assessment.motion.sensors import STALE_DAYS, STALE_INTERVALS, SensorMotion
+from sinkwatch.ground import Levels
+from sinkwatch.values import Floats, Ints
+
+# Over a shorter base, the error of the points' positions would make the tilt.
+MIN_POINT_BASE_M = 2 * POSITION_ERROR_M
+# Markers closer than this are on one pier or slab.
+MIN_SENSOR_BASE_M = 3.0
+# A sensor is paired with this many of the nearest, one on each side.
+SENSOR_PARTNERS = 4
+# Two readings further apart than this are not of one survey.
+SAME_SURVEY_DAYS = 3.0
+# A point's partners by rank of distance; the later ranks reach a base among dense points.
+_PARTNER_RANKS = (2, 3, 4, 5, 6, 7, 8, 9, 13, 19, 28, 42, 64)
+# Two pairs show the same tilt if their directions are within 60°.
+_SAME_WAY_COS = 0.5
+# A pair looks among this many of the nearest steep pairs for one that bears it out.
+_RIVAL_PAIRS = 32
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """Arrays have an entry for each time that it gave a value."""
+
+    days: Floats
+    seen_day: Floats  # of the data behind the value
+    stale_day: Floats
+    since_day: Floats
+    value: Floats
+    std: Floats
+    grade: Ints
+    position_m: Floats  # where the value is
+    extent_m: Floats  # (n, 2): all the places that it stands for
+    track: str | None = None
+    points: tuple[int, ...] = ()
+    sensors: tuple[str, ...] = ()
+    ambiguous: bool = False
+    independent: bool = True  # of the sensors
+
+
+@dataclass(frozen=True)
+class Spots:
+    """A track's present values of one kind: at points, or for tilt between two."""
+
+    point: Ints  # (n, 1 or 2) positions in the track's arrays; the higher end first
+    value: Floats
+    std: Floats
+    grade: Ints
+
+    def part(self, chosen: Ints) -> "Spots":
+        return Spots(self.point[chosen], self.value[chosen], self.std[chosen], self.grade[chosen])
+
+
+def ranks(value: Floats, std: Floats, grade: Ints) -> Floats:
+    """Orders values from the worst: by grade, then by size; calm ones by what is sure of it."""
+    size = np.nan_to_num(np.abs(value) - RELEASE_STD * std * (grade <= CALM))
+    return np.asarray(grade + np.arctan(size) / np.pi)
+
+
+def radar_spots(track: PointMotion, members: Ints, kind: Kind, levels: Levels | None) -> Spots:
+    if kind == "tilt":
+        return _tilts(track, members, levels)
+    pooled = track.settlement if kind == "settlement" else track.velocity
+    members = members[np.isfinite(pooled.value[members])]
+    value, std = pooled.value[members], pooled.std[members]
+    return Spots(members[:, None], value, std, grades(value, std, levels))
+
+
+def radar_gauge(track: PointMotion, spots: Spots, kind: Kind, levels: Levels | None) -> list[Gauge]:
+    """The worst of the spots, if there are any."""
+    if not len(spots.value):
+        return []
+    best = int(ranks(spots.value, spots.std, spots.grade).argmax())
+    ends, one = spots.point[best], slice(best, best + 1)
+    holding = spots.grade >= HOLDS
+    points = np.unique(spots.point[holding]) if holding.any() else ends
+    seen_day = since_day = track.days[track.newest[ends]].min(keepdims=True)
+    if kind == "velocity":
+        since_day = track.velocity_from_day[ends]
+    elif levels is not None and holding.any():
+        history = np.sign(spots.value[best]) * track.up_mm[ends[0]]
+        if kind == "tilt":
+            history = (history - track.up_mm[ends[1]]) / _base_m(track, ends[None])
+        known = np.isfinite(history)
+        if known.any():
+            reached = history[known] >= levels[0] - spots.std[best]
+            since_day = series.run_starts(track.days[known], reached)[-1:]
+    interval_days = np.diff(track.days[-2:]).max(initial=0)
+    gauge = Gauge(
+        days=track.days[-1:],
+        seen_day=seen_day,
+        stale_day=track.days[-1:] + max(STALE_DAYS, STALE_INTERVALS * interval_days),
+        since_day=since_day,
+        value=spots.value[one],
+        std=spots.std[one],
+        grade=spots.grade[one],
+        position_m=track.position_m[ends].mean(0),
+        extent_m=track.position_m[points],
+        track=track.track,
+        points=tuple(track.point[points].tolist()),
+        ambiguous=bool(track.ambiguous[ends, track.newest[ends]].any()),
+        independent=not track.by_sensor[ends, -1].any(),
+    )
+    return [gauge]
+
+
+def _base_m(track: PointMotion, pairs: Ints) -> Floats:
+    """A little longer than mapped: the steepest pairs are those that were mapped too close."""
+    mapped_m = distances_m(track.position_m[pairs[:, 0]], track.position_m[pairs[:, 1]])
+    return np.hypot(mapped_m, POSITION_ERROR_M)
+
+
+def _tilts(track: PointMotion, members: Ints, levels: Levels | None) -> Spots:
+    """Slopes between points, each matched or exceeded by a pair of two other points nearby."""
+    sound = np.isfinite(track.now_mm[members]) & ~track.settlement.lone[members]
+    members = members[sound & ~track.ambiguous[members, track.newest[members]]]
+    if len(members) < 4:
+        return Spots(np.empty((0, 2), int), np.empty(0), np.empty(0), np.empty(0, int))
+    position_m, now_mm = track.position_m[members], track.now_mm[members]
+    partner_ranks = [rank for rank in _PARTNER_RANKS if rank <= len(members)]
+    gap_m, partner = KDTree(position_m).query(
+        position_m, partner_ranks, distance_upper_bound=track.reach_m
+    )
+    one, column = np.nonzero(np.isfinite(gap_m) & (gap_m >= MIN_POINT_BASE_M))
+    other = partner[one, column]
+    high = np.where(now_mm[one] >= now_mm[other], one, other)
+    codes = np.unique(high * len(members) + (one + other - high))
+    pairs = members[np.column_stack(np.divmod(codes, len(members)))]
+    base_m = _base_m(track, pairs)
+    value = (track.now_mm[pairs[:, 0]] - track.now_mm[pairs[:, 1]]) / base_m
+    std = np.linalg.norm(track.now_std_mm[pairs], axis=1) / base_m
+    spots = Spots(pairs, value, std, grades(value, std, levels))
+
+    # Only the steepest pairs can matter.
+    order = np.argsort(-ranks(value, std, spots.grade), kind="stable")
+    spots = spots.part(order[: (spots.grade >= HOLDS).sum() + _RIVAL_PAIRS])
+    ends_m = track.position_m[spots.point]
+    way = (ends_m[:, 1] - ends_m[:, 0]) / distances_m(ends_m[:, 1], ends_m[:, 0])[:, None]
+    rival, found = nearest(ends_m.mean(1), ends_m.mean(1), _RIVAL_PAIRS, track.reach_m)
+    found &= rival < np.arange(len(rival))[:, None]
+    found &= np.einsum("pi,pri->pr", way, way[rival]) >= _SAME_WAY_COS
+    found &= (spots.point[:, None, :, None] != spots.point[rival][:, :, None, :]).all((2, 3))
+    return spots.part(np.flatnonzero(found.any(1)))
+
+
+def sensor_gauges(
+    sensors: Sequence[SensorMotion], kind: Kind, levels: Levels | None
+) -> list[Gauge]:
+    if kind == "tilt":
+        return [gauge for pair in _pairs(sensors) for gauge in _pair_gauge(*pair, levels)]
+    gauges = []
+    for sensor in sensors:
+        value, std = sensor.up_mm, sensor.std_mm
+        if kind == "velocity":
+            value, std = sensor.velocity_mm_yr, sensor.velocity_std_mm_yr
+        grade = grades(value, std, levels)
+        since_day = series.run_starts(sensor.days, grade > HOLDS)
+        gauges.append(
+            Gauge(
+                days=sensor.days,
+                seen_day=sensor.days,
+                stale_day=sensor.stale_day,
+                since_day=sensor.velocity_from_day if kind == "velocity" else since_day,
+                value=value,
+                std=std,
+                grade=grade,
+                position_m=sensor.position_m,
+                extent_m=sensor.position_m[None],
+                sensors=(sensor.name,),
+            )
+        )
+    return gauges
+
+
+def _pairs(sensors: Sequence[SensorMotion]) -> list[tuple[SensorMotion, SensorMotion]]:
+    position_m = np.array([sensor.position_m for sensor in sensors])
+    pairs = set()
+    for one, sensor in enumerate(sensors):
+        gap_m = distances_m(position_m, sensor.position_m)
+        fitting = np.flatnonzero((gap_m >= MIN_SENSOR_BASE_M) & (gap_m <= MIN_REACH_M))
+        for other in fitting[np.argsort(gap_m[fitting], kind="stable")[:SENSOR_PARTNERS]].tolist():
+            pairs.add((min(one, other), max(one, other)))
+    return [(sensors[one], sensors[other]) for one, other in sorted(pairs)]
+
+
+def _pair_gauge(one: SensorMotion, other: SensorMotion, levels: Levels | None) -> list[Gauge]:
+    """The tilt at each time that both have just been read, from the first such time."""
+    days = np.union1d(one.days, other.days)
+    together = np.ones(len(days), bool)
+    for sensor in (one, other):
+        index, standing = sensor.latest(days)
+        # Half an interval on, the other may already show a step that this one is yet to.
+        patience_days = np.fmin(sensor.interval_days[index] / 2, SAME_SURVEY_DAYS)
+        together &= standing & (days - sensor.days[index] < patience_days)
+    if not together.any():
+        return []
+    days = days[together]
+    first, second = one.latest(days)[0], other.latest(days)[0]
+    gap_mm = one.up_mm[first] - other.up_mm[second]
+    # What the older one did before the newer was installed is no tilt between them.
+    older, newer, sign = (one, other, 1) if one.days[0] <= other.days[0] else (other, one, -1)
+    head_start_mm = older.daily.up_mm[older.daily.days < np.floor(newer.days[0])]
+    if len(head_start_mm):
+        # A logger's last whole day; for levelling, the survey that both were first in.
+        logged = np.floor(older.daily.days[len(head_start_mm) - 1]) + 1 == np.floor(newer.days[0])
+        gap_mm = gap_mm - (sign * head_start_mm[-1] if logged else gap_mm[0])
+    base_m = distances_m(one.position_m, other.position_m)
+    value, std = np.abs(gap_mm) / base_m, np.hypot(one.std_mm[first], other.std_mm[second]) / base_m
+    grade = grades(value, std, levels)
+    extent_m = np.array([one.position_m, other.position_m])
+    gauge = Gauge(
+        days=days,
+        seen_day=np.minimum(one.days[first], other.days[second]),
+        stale_day=np.minimum(one.stale_day[first], other.stale_day[second]),
+        since_day=series.run_starts(days, grade > HOLDS),
+        value=value,
+        std=std,
+        grade=grade,
+        position_m=extent_m.mean(0),
+        extent_m=extent_m,
+        sensors=(one.name, other.name),
+    )
+    return [gauge]

@@ -1,0 +1,1 @@
+"""From series to vertical motion with its uncertainty, for radar points and for sensors."""

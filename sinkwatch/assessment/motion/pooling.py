@@ -1,0 +1,67 @@
+"""What a point shows that its neighbours bear out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sinkwatch.assessment.layout import nearest
+from sinkwatch.assessment.motion.series import SIGNIFICANT_STD
+from sinkwatch.values import Floats, Ints, Mask
+
+# The ring around a point; more would reach across a trough.
+NEIGHBOURS = 8
+# Values this close, in the noise of their difference, are one value measured twice.
+ALIKE_STD = 2.0
+# The share of a value's variance that neighbours have in common, mostly atmosphere.
+SHARED_VARIANCE = 0.4
+# A trough's deepest point may show twice its best neighbour's motion; a wrong cycle shows more.
+MAX_PEAK_RATIO = 2.0
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """One entry for each point; NaN where it has no value, or no neighbour with one."""
+
+    value: Floats
+    std: Floats
+    lone: Mask  # it moves, and nothing near it does anything like that
+
+
+def neighbours_of(position_m: Floats, usable: Mask, reach_m: float) -> tuple[Ints, Mask]:
+    """The nearest usable points to each point, itself left out."""
+    among = np.flatnonzero(usable)
+    index, found = nearest(position_m[among], position_m, NEIGHBOURS + 1, reach_m)
+    index = among[index] if len(among) else index
+    return index, found & (index != np.arange(len(position_m))[:, None])
+
+
+def pool(value: Floats, std: Floats, earlier: Floats, neighbours: tuple[Ints, Mask]) -> Pooled:
+    """Averages a point with the neighbours that are alike, which leaves edges sharp.
+
+    With none alike it counts only as far as its best neighbour goes, or as far as it already went
+    at the pass before (`earlier`), unless it is lone.
+    """
+    index, found = neighbours
+    others, others_std = value[index], std[index]
+    found = found & np.isfinite(others)
+    gap = np.abs(others - value[:, None])
+    alike = found & (gap <= ALIKE_STD * np.hypot(std[:, None], others_std))
+    weights = np.column_stack([std**-2.0, np.where(alike, others_std**-2.0, 0)])
+    total = weights.sum(1)
+    mean = (weights * np.column_stack([value, np.where(alike, others, 0)])).sum(1) / total
+    shared = (np.sqrt(weights).sum(1) / total) ** 2
+    mean_std = np.sqrt(SHARED_VARIANCE * shared + (1 - SHARED_VARIANCE) / total)
+
+    sign, size = np.sign(value), np.abs(value)
+    # A neighbour vouches for no more than it shows beyond its own noise.
+    best = np.where(found, sign[:, None] * others - others_std, 0).max(1, initial=0)
+    peak = size <= MAX_PEAK_RATIO * best
+    backed = np.minimum(size, np.where(peak, np.fmax(best, sign * earlier), best))
+    together = alike.any(1)
+    # One sharp value must not lend its weight to vague neighbours, and so vouch for itself.
+    vouched = together & (size <= np.maximum(MAX_PEAK_RATIO * best, SIGNIFICANT_STD * std))
+    return Pooled(
+        np.where(found.any(1), np.where(vouched, mean, sign * backed), np.nan),
+        np.where(vouched, mean_std, std),
+        found.any(1) & ~peak & (size > SIGNIFICANT_STD * std),
+    )

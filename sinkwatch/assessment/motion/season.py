@@ -1,0 +1,67 @@
+"""Thermal and yearly motion, told apart from settlement that is neither steady nor smooth."""
+
+import numpy as np
+
+from sinkwatch.assessment.days import YEAR_DAYS
+from sinkwatch.values import Floats
+
+# Late July: the north's warmest time and the south's coldest.
+_MIDSUMMER_DAY = 205
+# How far ground wanders off its trend in a year without an event.
+WANDER_MM2_YR = 2.0
+# Wide enough for any steady subsidence; it only keeps a very short series solvable.
+_TREND_STD_MM_YR = 30.0
+# A surprise this large is a step or spike, and says nothing about the season.
+_BREAK_STD = 3.0
+# Each round finds the breaks with the model of the round before.
+_ROUNDS = 3
+
+
+def yearly_terms(days: Floats) -> Floats:
+    """(days, 2): a cosine that peaks in the northern summer, and its sine."""
+    angle = 2 * np.pi * (days - _MIDSUMMER_DAY) / YEAR_DAYS
+    return np.column_stack([np.cos(angle), np.sin(angle)])
+
+
+def fit_season(
+    days: Floats, values_mm: Floats, std_mm: Floats, terms: Floats, prior: tuple[Floats, Floats]
+) -> tuple[Floats, Floats]:
+    """Coefficients of `terms` for each row of `values_mm`, and their covariance.
+
+    `prior` is their mean and standard deviation, each (rows, terms). What is not season is a trend
+    plus a random walk, which is let loose wherever the series breaks.
+    """
+    rows = len(values_mm)
+    design = np.column_stack([terms, (days - days[0]) / YEAR_DAYS])
+    mean = np.column_stack([prior[0], np.zeros(rows)])
+    weight = np.column_stack([prior[1], np.full(rows, _TREND_STD_MM_YR)]) ** -2.0
+    model = mean
+    for _ in range(_ROUNDS):
+        gram = _whitened_gram(days, values_mm, std_mm, design, model)
+        covariance = np.linalg.inv(gram[:, :-1, :-1] + weight[:, None] * np.eye(design.shape[1]))
+        model = np.einsum("rij,rj->ri", covariance, gram[:, :-1, -1] + weight * mean)
+    return model[:, :-1], covariance[:, :-1, :-1]
+
+
+def _whitened_gram(
+    days: Floats, values_mm: Floats, std_mm: Floats, design: Floats, model: Floats
+) -> Floats:
+    """Normal equations of [design, value], each column passed through the walk's Kalman filter."""
+    rows, size = len(values_mm), design.shape[1] + 1
+    known = np.isfinite(values_mm)
+    values_mm, noise = np.where(known, values_mm, 0), np.where(known, std_mm, 1) ** 2
+    level, variance = np.zeros((rows, size)), np.full(rows, 1e12)
+    whitened = np.empty((rows, len(days), size))
+    for k, gap_days in enumerate(np.diff(days, prepend=days[0])):
+        surprise = -level
+        surprise[:, :-1] += design[k]
+        surprise[:, -1] += values_mm[:, k]
+        misfit = (surprise[:, -1] - (surprise[:, :-1] * model).sum(1)) ** 2
+        variance += WANDER_MM2_YR * gap_days / YEAR_DAYS
+        broken = known[:, k] & (misfit > _BREAK_STD**2 * (variance + noise[:, k]))
+        variance += broken * misfit * _BREAK_STD**2
+        weight = known[:, k] / (variance + noise[:, k])
+        whitened[:, k] = surprise * np.sqrt(weight)[:, None]
+        level += (variance * weight)[:, None] * surprise
+        variance = np.where(known[:, k], variance * weight * noise[:, k], variance)
+    return np.asarray(whitened.transpose(0, 2, 1) @ whitened)

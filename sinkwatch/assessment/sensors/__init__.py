@@ -1,0 +1,1 @@
+"""Sensors against the radar and against one another."""
