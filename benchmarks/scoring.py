@@ -157,19 +157,26 @@ def total_mm(series_mm: Floats, onset: int | None = None) -> Floats:
 
 
 def score_moved(world: World, solution: Solution, moved: Mask) -> Moved:
-    """`moved` picks scatterers. A total is right within a quarter of a cycle."""
-    point = point_of(world, solution.row, solution.col)
-    slip_mm = total_mm(series_error_mm(world, solution))
+    """Over the whole series, for the good ones of the scatterers that `moved` picks."""
     wanted = moved & good_scatterers(world)
-    kept = wanted & np.isfinite(slip_mm)
-    right = np.abs(slip_mm[kept]) < 1e3 * world.radar.wavelength_m / 8
-    flagged = solution.ambiguous[point[kept], -AFTER_VALUES:].any(1)
+    point = point_of(world, solution.row, solution.col)[wanted]
+    slip_mm = total_mm(series_error_mm(world, solution)[wanted])
+    flagged = solution.ambiguous[point, -AFTER_VALUES:].any(1)
+    return judge_totals(slip_mm, flagged, world.radar.wavelength_m)
+
+
+def judge_totals(slip_mm: Floats, flagged: Mask, wavelength_m: float) -> Moved:
+    """`slip_mm` is the measured total less the true one; NaN where the point was not kept."""
+    kept = np.isfinite(slip_mm)
+    right, flagged = np.abs(slip_mm[kept]) < tolerance_mm(wavelength_m), flagged[kept]
     return Moved(
-        Share.of(kept[wanted]),
-        Share.of(right & ~flagged),
-        Share.of(flagged),
-        Share.of(~right & ~flagged),
+        Share.of(kept), Share.of(right & ~flagged), Share.of(flagged), Share.of(~right & ~flagged)
     )
+
+
+def tolerance_mm(wavelength_m: float) -> float:
+    """A quarter of a cycle: far above the noise, and far below a wrong count of cycles."""
+    return 1e3 * wavelength_m / 8
 
 
 def stories_on(world: World, stories: Sequence[Story], on: Mask, near_m: float = 50) -> list[Story]:

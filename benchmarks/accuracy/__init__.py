@@ -1,0 +1,1 @@
+"""Detection, false alerts and accuracy, beside linear PSI. See docs/accuracy.md."""
