@@ -5,6 +5,7 @@ import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 from sqlalchemy import Engine
@@ -48,15 +49,16 @@ def run_demo(
         site = load_site(folder)
         daemon = stack.enter_context(open_daemon(site, control, settle=True))
         host, first_choice = site.dashboard.host, site.dashboard.port if port is None else port
+        dashboard = partial(serve, daemon.engine, host, post_readings=daemon.post_box)
         try:
-            address = stack.enter_context(serve(daemon.engine, host, first_choice))
+            address = stack.enter_context(dashboard(first_choice))
         except UnavailableError:
             if port is not None:
                 raise
-            address = stack.enter_context(serve(daemon.engine, host, 0))
+            address = stack.enter_context(dashboard(0))
         say(f"Dashboard: {address}")
         say("The map fills once the numerical code is compiled. Ctrl-C stops the demo.")
-        stack.enter_context(scheduled(daemon, address))
+        stack.enter_context(scheduled(daemon, address, real_time=False))
 
         for scene in range(ARCHIVE_SCENES, len(DEMO.times)):
             _wait_until_processed(daemon.engine, scene, control)

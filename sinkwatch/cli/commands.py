@@ -3,6 +3,7 @@
 import json
 import math
 import shlex
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +12,7 @@ from typer import Argument, Option
 
 from sinkwatch import __version__
 from sinkwatch.cli.terminal import log_plainly, long_work, say
-from sinkwatch.errors import UserError
+from sinkwatch.errors import UnavailableError, UserError
 
 if TYPE_CHECKING:
     from contextlib import AbstractContextManager
@@ -113,9 +114,10 @@ def run(
 
         page = site.dashboard
         listen = (host or page.host, page.port if port is None else port)
+        public_host = page.url and page.url.split("/")[2]
         with (
             open_daemon(site, control, settle=True) as daemon,
-            serve(daemon.engine, *listen, page.url and page.url.split("/")[2]) as address,
+            serve(daemon.engine, *listen, public_host, daemon.post_box) as address,
             scheduled(daemon, address),
         ):
             say(f"Dashboard: {address}")
@@ -154,6 +156,39 @@ def export(
     with _database(load_site(folder)) as database:
         rows = exports.export(database.engine, what, output)
     say(f"Wrote {rows:,} row{'s' * (rows != 1)} to {output}")
+
+
+@app.command()
+def ack(
+    folder: SiteFolder,
+    alert: Annotated[int, Argument(metavar="ALERT", help="The alert's number.")],
+    name: Annotated[str, Option("--name", metavar="NAME", help="Who has seen it.")],
+    note: Annotated[str | None, Option(metavar="TEXT", help="What is being done.")] = None,
+) -> None:
+    """Acknowledge an alert."""
+    from sinkwatch.config import load_site
+    from sinkwatch.db.alerts import acknowledge
+
+    with _database(load_site(folder)) as database, database.engine.begin() as connection:
+        seen = acknowledge(connection, alert, name, note, datetime.now(UTC))
+    say(f"Alert {alert} ({seen.level}, {seen.state}) is acknowledged by {seen.acknowledged_by}")
+
+
+@app.command("notify-test")
+def notify_test(folder: SiteFolder) -> None:
+    """Send a test message to every recipient."""
+    from sinkwatch.config import load_site
+
+    site = load_site(folder)
+    from sinkwatch.daemon.notify.trial import try_recipients
+
+    with long_work() as control:
+        outcomes = try_recipients(site, control)
+    for name, failure in outcomes.items():
+        say(f"{name}: sent" if failure is None else f"{name}: FAILED: {failure}")
+    if failures := [failure for failure in outcomes.values() if failure is not None]:
+        error = UserError if any(isinstance(f, UserError) for f in failures) else UnavailableError
+        raise error(f"The test message did not reach {len(failures)} of {len(outcomes)}.")
 
 
 def _database(site: "Site") -> "AbstractContextManager[Database]":

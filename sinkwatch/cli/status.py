@@ -5,14 +5,17 @@ from datetime import UTC, datetime
 from typing import Any
 
 from sinkwatch.config import Site
-from sinkwatch.daemon.inboxes import open_inbox, unread
-from sinkwatch.db.alerts import Alert
+from sinkwatch.daemon.inboxes import open_inbox, open_sensor_inbox, unread, unread_sensor_files
+from sinkwatch.db.alerts import Alert, AlertChange
 from sinkwatch.db.connect import Database
-from sinkwatch.db.status import TrackStatus, read_status
+from sinkwatch.db.status import Status, TrackStatus, read_status
 from sinkwatch.db.tracks import read_files
 from sinkwatch.ingest.formats.base import printable
 
 Report = dict[str, Any]
+
+# The rest are in --json.
+MAX_NAMES = 5
 
 
 def gather(site: Site, database: Database) -> Report:
@@ -28,15 +31,22 @@ def gather(site: Site, database: Database) -> Report:
         new_scenes = len(unread(listing.entries, ledgers[name]))
         tracks.append(_track(stored.pop(name, never_run), new_scenes, listing.problem))
     tracks += [_track(track, 0, "it is no longer in site.toml") for track in stored.values()]
+    sensor_files = list(status.sensor_files.values()) if site.sensors else []
     return {
         "site": site.name,
         "database": database.description,
         "tracks": tracks,
-        "open_alerts": [_alert(*item) for item in status.open_alerts.items()],
+        "sensors": _sensors(site, status),
+        "open_alerts": [
+            _alert(alert_id, alert, status.acknowledgements.get(alert_id))
+            for alert_id, alert in status.open_alerts.items()
+        ],
         "refused_files": [
             {"track": file.track, "file": file.path, "cause": file.cause}
             for file in status.refused_files
-        ],
+        ]
+        + [{"track": None, "file": f.path, "cause": f.cause} for f in sensor_files if f.cause],
+        "file_notes": [{"file": f.path, "note": note} for f in sensor_files for note in f.notes],
         "incomplete_files": [
             {"track": name, "file": printable(file.path.name), "needs": printable(file.needs)}
             for name, listing in listings.items()
@@ -70,7 +80,28 @@ def _waiting_for(track: TrackStatus) -> str | None:
     return None
 
 
-def _alert(alert_id: int, alert: Alert) -> Report:
+def _sensors(site: Site, status: Status) -> Report | None:
+    if site.sensors is None:
+        return None
+    listing = open_sensor_inbox(site, site.sensors).scan()
+    placed = {sensor.name for sensor in status.sensors if sensor.lon is not None}
+    times = [sensor.last_reading for sensor in status.sensors if sensor.last_reading]
+    notes, reference = [listing.problem], site.processing.reference_sensor
+    if reference is not None and reference not in placed:
+        notes.append(f'reference_sensor "{reference}" is not among the sensors with a position')
+    return {
+        "count": len(status.sensors),
+        "without_position": [s.name for s in status.sensors if s.name not in placed],
+        "last_reading": _time(max(times, default=None)),
+        "pending_files": len(
+            unread_sensor_files(listing.entries, status.sensor_files, site.sensors)
+        ),
+        "pending_posts": status.waiting_posts,
+        "note": "; ".join(filter(None, notes)) or None,
+    }
+
+
+def _alert(alert_id: int, alert: Alert, seen: AlertChange | None) -> Report:
     return {
         "alert": alert_id,
         "track": alert.track,
@@ -81,6 +112,9 @@ def _alert(alert_id: int, alert: Alert) -> Report:
         "lon": _rounded(alert.lon, 7),
         "lat": _rounded(alert.lat, 7),
         "size_mm": _rounded(alert.size_mm, 2),
+        "asset": alert.asset,
+        "sensors": list(alert.sensors),
+        "acknowledged_by": seen and seen.acknowledged_by,
     }
 
 
@@ -96,12 +130,15 @@ def as_text(report: Report) -> str:
     lines = [f"Site: {report['site']}", f"Database: {report['database']}"]
     for track in report["tracks"]:
         lines += _track_lines(track)
+    if report["sensors"]:
+        lines += _sensor_lines(report["sensors"])
     lines.append(f"Open alerts: {len(report['open_alerts']) or 'none'}")
     lines += [f"  {_alert_line(alert)}" for alert in report["open_alerts"]]
     if any(alert["size_mm"] is not None for alert in report["open_alerts"]):
         lines.append("  Negative is away from the satellite: sinking.")
     for key, heading, form in (
         ("refused_files", "Refused files", "{track}: {file}: {cause}"),
+        ("file_notes", "Notes on sensor files", "{file}: {note}"),
         ("incomplete_files", "Files without their partner", "{track}: {file} needs {needs}"),
         ("undelivered_messages", "Undelivered messages", "{id} to {recipient}"),
     ):
@@ -109,7 +146,8 @@ def as_text(report: Report) -> str:
             lines.append(f"{heading}: {len(report[key])}")
         for item in report[key]:
             error = f": attempt {item['attempts']}: {item['error']}" if item.get("error") else ""
-            lines.append(f"  {form.format_map(item)}{error}")
+            named = item | {"track": item.get("track") or "sensors"}
+            lines.append(f"  {form.format_map(named)}{error}")
     return "\n".join(lines)
 
 
@@ -123,10 +161,33 @@ def _track_lines(track: Report) -> Iterator[str]:
         yield f"  Note: {track['note']}"
 
 
+def _sensor_lines(sensors: Report) -> Iterator[str]:
+    last = sensors["last_reading"]
+    yield f"Sensors: {sensors['count']:,}" + (f"; the newest reading is of {last}" if last else "")
+    if sensors["pending_files"] or sensors["pending_posts"]:
+        yield f"  Pending: {sensors['pending_files']} file(s), {sensors['pending_posts']} post(s)"
+    if sensors["without_position"]:
+        yield f"  Without a position: {_names(sensors['without_position'])}"
+    if sensors["note"]:
+        yield f"  Note: {sensors['note']}"
+
+
+def _names(names: list[str]) -> str:
+    more = len(names) - MAX_NAMES
+    return ", ".join(names[:MAX_NAMES]) + (f" and {more:,} more" if more > 0 else "")
+
+
 def _alert_line(alert: Report) -> str:
     size = "" if alert["size_mm"] is None else f", {alert['size_mm']:+.1f} mm"
     place = "" if alert["lon"] is None else f" at lat {alert['lat']:.5f}, lon {alert['lon']:.5f}"
+    details = [
+        alert["kind"] == "data_gap" and alert["track"] and f"track {alert['track']}",
+        alert["asset"],
+        alert["sensors"] and f"sensors {_names(alert['sensors'])}",
+        alert["acknowledged_by"] and f"acknowledged by {alert['acknowledged_by']}",
+    ]
+    more = "".join(f"; {detail}" for detail in details if detail)
     return (
         f"{alert['alert']}: {alert['level']}, {alert['state']} {alert['kind']}{size} "
-        f"since {alert['onset'][:10]}{place}"
+        f"since {alert['onset'][:10]}{place}{more}"
     )

@@ -34,7 +34,7 @@ class Archive:
         return not self._done and (self._end is None or time <= self._end)
 
     def note_intake(self, feeds: Sequence[Feed], left: Mapping[str, Listing]) -> None:
-        """`left` is what each track's inbox still has to be read, such as unsettled files."""
+        """`left` is what each inbox still has to be read, such as unsettled files."""
         if self._done or self._end is not None:
             return
         # By signature, so that a file which never stops changing cannot hold alerts back.
@@ -46,7 +46,7 @@ class Archive:
         if times:
             write_file(self._path, {"end": max(times).isoformat()}, {})
             self._end = max(times)
-        elif any(listing.problem for listing in left.values()):
+        elif any(left[feed.name].problem for feed in feeds):
             self._unread = None  # it may be on a disk that is not mounted yet
         else:
             with self._engine.begin() as connection:
@@ -57,8 +57,7 @@ class Archive:
         if self._done or self._end is None or not all(map(self._is_through, feeds)):
             return
         with self._engine.begin() as connection:
-            if found := alerts.read_alerts(connection):
-                queue.summarise(connection, audience, found, self._end)
+            queue.summarise(connection, audience, alerts.read_alerts(connection), self._end)
             tracks.finish_archive(connection)
         self._done = True
         remove_file(self._path)

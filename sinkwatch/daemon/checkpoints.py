@@ -1,13 +1,19 @@
-"""All that a track needs to go on after a restart, in one file that the database names."""
+"""All that a track needs to go on after a restart, in one file that the database names.
+
+A few earlier ones are kept, for replays to start from.
+"""
 
 import hashlib
 import secrets
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pydantic import TypeAdapter
+from sqlalchemy import Connection, Engine
 
+from sinkwatch.daemon.alerts.keeping import Replay
+from sinkwatch.db import rollback, tracks
 from sinkwatch.db.alerts import Alert
 from sinkwatch.db.tracks import Checkpoint
 from sinkwatch.errors import UserError
@@ -18,14 +24,9 @@ from sinkwatch.ingest.store.files import read_file, write_file
 # Changes when the note beside the estimator's arrays can no longer be read as it was meant.
 CHECKPOINT_VERSION = 1
 _VERSIONS = {"checkpoint_version": CHECKPOINT_VERSION, "state_version": STATE_VERSION}
-
-
-@dataclass(frozen=True)
-class Replay:
-    """A history being worked out anew. The stored alerts stand until it has caught up."""
-
-    cause: str
-    found: dict[int, Alert]  # the latest of each event so far, by its key
+# Every nth checkpoint stays for so many passes: seven files at most. Readings are mostly late by
+# a pass or two, and a scene by a few.
+KEPT = ((1, 3), (4, 8), (16, 32))
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,11 @@ class Progress:
     digests: tuple[str, ...] = ()  # of the scenes processed, in order
     state: State | None = None
     replay: Replay | None = None
+    # The latest of each event, by key: those that are open and, in a replay, those it has closed.
+    events: dict[int, Alert] = field(default_factory=dict)
+    # Digests of the sensor values that the state depends on: each scene's, up to the last that
+    # heeded them.
+    heeded: tuple[str, ...] = ()
 
 
 class UnusableCheckpointError(Exception):
@@ -41,9 +47,24 @@ class UnusableCheckpointError(Exception):
 
 
 _REPLAY: TypeAdapter[Replay | None] = TypeAdapter(Replay | None)
+_EVENTS = TypeAdapter(dict[int, Alert])
 
 
-def save(folder: Path, progress: Progress) -> Checkpoint:
+def commit(connection: Connection, track: str, folder: Path, progress: Progress) -> None:
+    """Make this the track's checkpoint, as of the caller's commit. Then call `prune`."""
+    checkpoint, step = _save(folder, progress), len(progress.digests)
+    tracks.set_checkpoint(connection, track, checkpoint, step)
+    if progress.state is not None:
+        rollback.keep(connection, track, step, checkpoint)
+        kept = rollback.read_kept(connection, track)
+        rollback.keep_only(connection, track, [each for each in kept if is_kept(each, step)])
+
+
+def is_kept(step: int, newest: int) -> bool:
+    return any(step % every == 0 and newest - step < passes for every, passes in KEPT)
+
+
+def _save(folder: Path, progress: Progress) -> Checkpoint:
     """Write durably under a new name, so that the committed checkpoint is never touched."""
     path = folder / f"{len(progress.digests):06d}-{secrets.token_hex(4)}.npz"
     arrays = {} if progress.state is None else to_arrays(progress.state)
@@ -52,6 +73,8 @@ def save(folder: Path, progress: Progress) -> Checkpoint:
         "fingerprint": progress.fingerprint,
         "digests": progress.digests,
         "replay": _REPLAY.dump_python(progress.replay, mode="json"),
+        "events": _EVENTS.dump_python(progress.events, mode="json"),
+        "heeded": progress.heeded,
         "arrays": list(arrays),
     }
     write_file(path, about, arrays)
@@ -73,6 +96,8 @@ def load(folder: Path, checkpoint: Checkpoint) -> Progress:
             tuple(about["digests"]),
             from_arrays(arrays) if arrays else None,
             _REPLAY.validate_python(about["replay"]),
+            _EVENTS.validate_python(about["events"]),
+            tuple(about["heeded"]),
         )
     except FileNotFoundError:
         raise UnusableCheckpointError("the checkpoint is missing") from None
@@ -93,11 +118,13 @@ def refuse_newer(folder: Path, checkpoint: Checkpoint) -> None:
                 )
 
 
-def prune(folder: Path, keep: Checkpoint | None) -> None:
-    """Delete all but the committed checkpoint."""
-    for path in folder.glob("*.npz"):
-        if keep is None or path.name != keep.name:
-            path.unlink(missing_ok=True)
+def prune(engine: Engine, track: str, folder: Path) -> None:
+    """Delete the files that the database does not name."""
+    with engine.connect() as connection:
+        newest = tracks.read_tracks(connection)[track].checkpoint
+        named = [newest, *rollback.read_kept(connection, track).values()]
+    for path in set(folder.glob("*.npz")) - {folder / each.name for each in named if each}:
+        path.unlink(missing_ok=True)
 
 
 def _sha256(path: Path) -> str:

@@ -1,14 +1,20 @@
 """A track as the daemon holds it: its inbox, its stored scenes and the estimator's settings."""
 
-import logging
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
+
+import shapely
 
 from sinkwatch import config
 from sinkwatch.daemon.checkpoints import Progress
+from sinkwatch.daemon.failures import Warnings
 from sinkwatch.daemon.inboxes import open_inbox
+from sinkwatch.daemon.sensors.values import SensorHistory
 from sinkwatch.db.tracks import TrackSettings
 from sinkwatch.estimator.track import Track
+from sinkwatch.ground import Asset
 from sinkwatch.ingest import (
     SceneFormat,
     SceneStore,
@@ -20,8 +26,6 @@ from sinkwatch.ingest import (
 )
 from sinkwatch.ingest.store.files import digest_of
 
-log = logging.getLogger(__name__)
-
 
 @dataclass
 class Feed:
@@ -30,8 +34,9 @@ class Feed:
     settling: SettleTracker
     store: SceneStore
     track: Track
+    sensors: SensorHistory  # as of the last `resume`
+    warnings: Warnings
     progress: Progress | None = None  # as last committed; None when it must be loaded
-    _warnings: dict[str, set[str]] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -41,15 +46,17 @@ class Feed:
     def checkpoint_folder(self) -> Path:
         return self.store.folder / "checkpoints"
 
-    def warn(self, topic: str, problems: list[str]) -> None:
-        """Log each of a topic's present problems when it begins, not at every poll."""
-        for problem in problems:
-            if problem not in self._warnings.get(topic, ()):
-                log.warning("%s: %s", self.name, problem)
-        self._warnings[topic] = set(problems)
+    def passes(self) -> list[datetime]:
+        return [scene.acquisition.time for scene in self.store.scenes()]
+
+    def datum_digest(self, scenes: int) -> str | None:
+        """Changes with what the reference sensor, if there is one, says of the first scenes."""
+        return self.sensors.digest_of_sensor(self.track.reference_sensor, scenes)
 
 
-def open_feed(site: config.Site, track: config.Track, settle_seconds: float) -> Feed:
+def open_feed(
+    site: config.Site, track: config.Track, assets: Sequence[Asset], settle_seconds: float
+) -> Feed:
     store = open_store(
         track_folder(site.state_folder, track.name),
         track.geometry,
@@ -60,16 +67,35 @@ def open_feed(site: config.Site, track: config.Track, settle_seconds: float) -> 
     geometry, processing, reference = store.grid.geometry, site.processing, None
     if processing.reference is not None:
         reference = area_mask(read_area(processing.reference, "[processing] reference"), geometry)
+    axes = shapely.get_parts([asset.shape for asset in assets if asset.kind == "tunnel"] or None)
     choices = Track(
         geometry,
         min_scenes=processing.min_scenes,
         reference=reference,
         atmosphere_scale_m=processing.atmosphere_scale_m,
         min_size_mm=site.alerts.min_size_mm,
+        tunnels=tuple(shapely.get_coordinates(axis) for axis in axes),
+        reference_sensor=processing.reference_sensor,
+        sensor_radius_m=site.sensors.radius_m if site.sensors else Track.sensor_radius_m,
     )
-    fingerprint = digest_of(
-        [store.fingerprint, choices.min_scenes, choices.atmosphere_scale_m, choices.min_size_mm],
-        [] if reference is None else [reference],
+    fingerprint = _fingerprint(store, choices)
+    return Feed(
+        TrackSettings(track.name, track.wavelength_m, fingerprint, processing.min_scenes),
+        open_inbox(track),
+        SettleTracker(settle_seconds),
+        store,
+        choices,
+        SensorHistory(track.name, enabled=site.sensors is not None),
+        Warnings(track.name),
     )
-    settings = TrackSettings(track.name, track.wavelength_m, fingerprint, processing.min_scenes)
-    return Feed(settings, open_inbox(track), SettleTracker(settle_seconds), store, choices)
+
+
+def _fingerprint(store: SceneStore, track: Track) -> str:
+    """Of all the settings that results depend on."""
+    settings = [
+        store.fingerprint,
+        [track.min_scenes, track.atmosphere_scale_m, track.min_size_mm],
+        [track.reference_sensor, track.sensor_radius_m],
+        [axis.tolist() for axis in track.tunnels],
+    ]
+    return digest_of(settings, [] if track.reference is None else [track.reference])

@@ -1,10 +1,13 @@
-"""Which reader a track's inbox takes, and what in it is new. `status` uses this too."""
+"""Which reader an inbox takes, and what in it is new. `status` uses this too."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 from sinkwatch import config
+from sinkwatch.db.ground.sources import Source
 from sinkwatch.db.tracks import InputFile
-from sinkwatch.ingest import Entry, RasterFormat, SceneFormat
+from sinkwatch.ingest import Entry, RasterFormat, SceneFormat, SensorInbox
+from sinkwatch.ingest.store.files import digest_of
 
 
 def open_inbox(track: config.Track) -> SceneFormat:
@@ -18,3 +21,28 @@ def is_unread(entry: Entry, ledger: Mapping[str, InputFile]) -> bool:
 
 def unread(entries: Iterable[Entry], ledger: Mapping[str, InputFile]) -> list[Entry]:
     return [entry for entry in entries if is_unread(entry, ledger)]
+
+
+def open_sensor_inbox(site: config.Site, sensors: config.Sensors) -> SensorInbox:
+    named = (site.area, site.processing.reference, *(asset.file for asset in site.assets))
+    return SensorInbox(sensors.inbox, ignore=[path for path in named if isinstance(path, Path)])
+
+
+def options_digest(options: config.ReadOptions) -> str:
+    return digest_of(repr(options), [])[:32]
+
+
+def sensor_signature(entry: Entry, sensors: config.Sensors) -> str:
+    """Changes with the file, and with the options that it is read with."""
+    return f"{entry.signature}-{options_digest(sensors.options_for(entry.name))}"
+
+
+def unread_sensor_files(
+    entries: Iterable[Entry], ledger: Mapping[str, Source], sensors: config.Sensors
+) -> list[Entry]:
+    return [
+        entry
+        for entry in entries
+        if entry.name not in ledger
+        or ledger[entry.name].signature != sensor_signature(entry, sensors)
+    ]

@@ -31,7 +31,7 @@ Ledger = Mapping[str, InputFile]
 def take_in(engine: Engine, feed: Feed, control: Control) -> Listing:
     """Store or refuse every scene that has settled. Returns what is left in the inbox to read."""
     listing = feed.inbox.scan()
-    feed.warn("inbox", [listing.problem] if listing.problem else [])
+    feed.warnings.report("inbox", [listing.problem] if listing.problem else [])
     ledger = _read_ledger(engine, feed, listing)
     settled = feed.settling.settled(unread(listing.entries, ledger), time.monotonic())
     for entry in control.each(settled, f"Reading {feed.name}"):

@@ -1,37 +1,46 @@
 """Inbox, scene store, estimator, database, outbox."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from datetime import datetime
 
 from sqlalchemy import Connection, Engine
 
 from sinkwatch import config
 from sinkwatch.daemon import checkpoints
 from sinkwatch.daemon.alerts import keeping
+from sinkwatch.daemon.alerts.assets import AssetIndex
 from sinkwatch.daemon.archive import Archive
-from sinkwatch.daemon.checkpoints import Progress, Replay
+from sinkwatch.daemon.checkpoints import Progress
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.failures import log_failure
 from sinkwatch.daemon.feeds import Feed
 from sinkwatch.daemon.intake import take_in
 from sinkwatch.daemon.notify import queue
 from sinkwatch.daemon.resume import resume
+from sinkwatch.daemon.sensors.intake import SensorFeed, take_files
+from sinkwatch.daemon.sensors.posts import take_posts
+from sinkwatch.daemon.sensors.review import review
 from sinkwatch.db import results, tracks
-from sinkwatch.db.alerts import Alert
+from sinkwatch.db.alerts import OPEN_STATES, Alert
 from sinkwatch.estimator.advance import advance
 from sinkwatch.estimator.datum import named_reference
 from sinkwatch.ingest import Listing
-from sinkwatch.values import Update
+from sinkwatch.values import Ints, Update
 
 log = logging.getLogger(__name__)
+
+SENSORS = "[sensors]"  # their inbox, among the tracks' names
 
 
 @dataclass(frozen=True)
 class Pipeline:
     engine: Engine
     feeds: Sequence[Feed]
+    sensors: SensorFeed | None
+    assets: AssetIndex
     levels: config.Alerts
     audience: queue.Audience
     archive: Archive
@@ -40,13 +49,19 @@ class Pipeline:
 
 @dataclass
 class Poll:
-    left: dict[str, Listing] = field(default_factory=dict)  # still to be read, by track
-    failed: set[str] = field(default_factory=set)  # tracks; each failure has been logged
+    left: dict[str, Listing] = field(default_factory=dict)  # still to be read, by inbox
+    failed: set[str] = field(default_factory=set)  # inboxes; each failure has been logged
 
 
 def poll(pipeline: Pipeline) -> Poll:
-    """Read what has arrived, then process all that waits. A track that fails holds up no other."""
+    """Read what has arrived, then process all that waits. What fails holds up nothing else."""
     engine, feeds, control, outcome = pipeline.engine, pipeline.feeds, pipeline.control, Poll()
+    if pipeline.sensors is not None:
+        try:
+            outcome.left[SENSORS] = take_readings(pipeline, pipeline.sensors)
+        except Exception as error:
+            outcome.failed.add(SENSORS)
+            log_failure("sensors", error)
     for feed in feeds:
         with _guarded(feed, outcome):
             outcome.left[feed.name] = take_in(engine, feed, control)
@@ -72,41 +87,76 @@ def poll(pipeline: Pipeline) -> Poll:
     return outcome
 
 
+def take_readings(pipeline: Pipeline, sensors: SensorFeed) -> Listing:
+    """Store the files and posts that have come, then review all that they changed at once."""
+    try:
+        take_posts(pipeline.engine)
+        return take_files(pipeline.engine, sensors, pipeline.control)
+    finally:  # a fault on one file must not hold back what came before it
+        with pipeline.engine.begin() as connection:
+            review(connection)
+
+
 def process_scene(pipeline: Pipeline, feed: Feed, progress: Progress) -> Progress:
     """One new scene. Its rows, checkpoint, alerts and messages commit together or not at all."""
-    count = len(progress.digests) + 1
-    scene = feed.store.scenes()[count - 1]
+    count, undoable = len(progress.digests) + 1, progress.state is not None
+    scene, sensors = feed.store.scenes()[count - 1], feed.sensors.up_to(count)
     time = scene.acquisition.time
 
-    state, update = advance(progress.state, feed.store.stack(count), feed.track)
+    state, update = advance(progress.state, feed.store.stack(count), feed.track, sensors)
 
     with pipeline.engine.begin() as connection:
-        point_ids = results.store_update(connection, feed.name, update)
-        found = keeping.as_alerts(update.events, feed.name, time, point_ids, pipeline.levels)
-        changes, replay = _keep_alerts(connection, feed, found, progress.replay, count)
+        point_ids = results.store_update(connection, feed.name, update, undoable=undoable)
+        tracks.set_datum_digest(connection, feed.name, feed.datum_digest(count))
+        found = _as_alerts(pipeline, feed, update, time, point_ids)
+        changes, replay, events = _keep_alerts(connection, feed, found, progress)
         if not pipeline.archive.holds(time):
             queue.announce(connection, pipeline.audience, changes)
-        progress = Progress(progress.fingerprint, (*progress.digests, scene.digest), state, replay)
-        checkpoint = checkpoints.save(feed.checkpoint_folder, progress)
-        tracks.set_checkpoint(connection, feed.name, checkpoint, count)
+        digests = (*progress.digests, scene.digest)
+        heeded = feed.sensors.digests[:count] if update.heeds_sensors else progress.heeded
+        progress = Progress(progress.fingerprint, digests, state, replay, events, heeded)
+        checkpoints.commit(connection, feed.name, feed.checkpoint_folder, progress)
 
-    _log_scene(feed, count, update, changes)
-    checkpoints.prune(feed.checkpoint_folder, checkpoint)
+    _log_scene(feed, count, update)
+    log_news(changes)
+    checkpoints.prune(pipeline.engine, feed.name, feed.checkpoint_folder)
     results.tidy(pipeline.engine)
     return progress
 
 
+def log_news(changes: Sequence[keeping.Change]) -> None:
+    for change in changes:
+        if news := queue.news_of(change):
+            alert = change.after
+            subject = alert.track or "sensors"
+            log.info("%s: alert %d (%s, %s): %s", subject, change.id, alert.kind, alert.level, news)
+
+
+def _as_alerts(
+    pipeline: Pipeline, feed: Feed, update: Update, time: datetime, point_ids: Ints
+) -> dict[int, Alert]:
+    """The scene's events by key, each with the assets that it concerns."""
+    found, points = {}, update.points
+    for event in update.events:
+        alert = keeping.as_alert(event, feed.name, time, point_ids, pipeline.levels.red_size_mm)
+        lon, lat = points.lon[event.points], points.lat[event.points]
+        found[int(event.key)] = pipeline.assets.attach(alert, lon, lat)
+    return found
+
+
 def _keep_alerts(
-    connection: Connection, feed: Feed, found: dict[int, Alert], replay: Replay | None, count: int
-) -> tuple[list[keeping.Change], Replay | None]:
-    """A replay only collects its alerts, and settles them with the stored ones at its end."""
+    connection: Connection, feed: Feed, found: Mapping[int, Alert], before: Progress
+) -> tuple[list[keeping.Change], keeping.Replay | None, dict[int, Alert]]:
+    """A replay only collects its events, and settles them with the stored alerts at its end."""
+    events, replay = {**before.events, **found}, before.replay
+    passes, cycle_mm = feed.passes(), feed.track.cycle_mm
     if replay is None:
-        return keeping.keep(connection, feed.name, found), None
-    replay = replace(replay, found=replay.found | found)
-    passes = [scene.acquisition.time for scene in feed.store.scenes()]
-    if count < len(passes):
-        return [], replay
-    return keeping.reconcile(connection, feed.name, replay.found, passes, replay.cause), None
+        changes = keeping.keep(connection, feed.name, found, cycle_mm)
+    elif len(before.digests) + 1 < len(passes):
+        return [], replay, events
+    else:
+        changes = keeping.reconcile(connection, feed.name, events, passes, replay, cycle_mm)
+    return changes, None, {key: e for key, e in events.items() if e.state in OPEN_STATES}
 
 
 @contextmanager
@@ -120,17 +170,26 @@ def _guarded(feed: Feed, outcome: Poll) -> Iterator[None]:
 
 
 def _check_reference(feed: Feed) -> None:
-    state = feed.progress.state if feed.progress else None
+    if feed.progress is None:
+        return
+    state, sensor = feed.progress.state, feed.track.reference_sensor
+    if sensor is not None:
+        problem = (
+            f'[processing] reference_sensor "{sensor}" is not among the sensors with a position, '
+            "so stable ground is found automatically; check its spelling and letter case"
+        )
+        feed.warnings.report("reference", [] if feed.sensors.knows(sensor) else [problem])
     if state is None or feed.track.reference is None:
         return
     problem = (
         "[processing] reference holds too few points, so stable ground is found automatically; "
         "enlarge it, or move it onto buildings"
     )
-    feed.warn("reference", [problem] if named_reference(state.points, feed.track) is None else [])
+    too_few = named_reference(state.points, feed.track) is None
+    feed.warnings.report("reference", [problem] if too_few else [])
 
 
-def _log_scene(feed: Feed, count: int, update: Update, changes: Sequence[keeping.Change]) -> None:
+def _log_scene(feed: Feed, count: int, update: Update) -> None:
     scenes = feed.store.scenes()
     if not update.scenes:
         needed = feed.track.min_scenes
@@ -141,9 +200,3 @@ def _log_scene(feed: Feed, count: int, update: Update, changes: Sequence[keeping
         result = "too noisy to use"
     day = scenes[count - 1].acquisition.time.date()
     log.info("%s: scene %d of %d, %s: %s", feed.name, count, len(scenes), day, result)
-    for change in changes:
-        if news := queue.news_of(change):
-            alert = change.after
-            log.info(
-                "%s: alert %d (%s, %s): %s", feed.name, change.id, alert.kind, alert.level, news
-            )

@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from apscheduler.executors import pool
 from apscheduler.schedulers.background import BackgroundScheduler
 
+from sinkwatch.daemon.alerts.watch import GapWatch
 from sinkwatch.daemon.failures import log_failure
 from sinkwatch.daemon.notify.delivery import Recipient, deliver
 from sinkwatch.daemon.pipeline import Pipeline, poll
@@ -26,8 +27,11 @@ TICK_SECONDS = 1.0
 
 
 @contextmanager
-def scheduled(daemon: Daemon, address: str) -> Iterator[None]:
-    """Poll and deliver in the background. Leaving waits for the scene in hand."""
+def scheduled(daemon: Daemon, address: str, *, real_time: bool = True) -> Iterator[None]:
+    """Poll and deliver in the background. Leaving waits for the scene in hand.
+
+    Data that are not in `real_time`, as the demo's, are never overdue.
+    """
     # It would warn of every poll that is skipped because the last one is still at work.
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
     scheduler = BackgroundScheduler(
@@ -36,7 +40,7 @@ def scheduled(daemon: Daemon, address: str) -> Iterator[None]:
         job_defaults={"max_instances": 1, "coalesce": True, "misfire_grace_time": None},
         timezone=UTC,
     )
-    _schedule_polls(scheduler, daemon, daemon.pipeline(address))
+    _schedule_polls(scheduler, daemon, daemon.pipeline(address), real_time)
     for recipient in daemon.recipients:
         _schedule_deliveries(scheduler, daemon, recipient)
     scheduler.start()
@@ -51,8 +55,10 @@ def scheduled(daemon: Daemon, address: str) -> Iterator[None]:
     scheduler.shutdown()
 
 
-def _schedule_polls(scheduler: BackgroundScheduler, daemon: Daemon, pipeline: Pipeline) -> None:
-    timing = daemon.site.daemon
+def _schedule_polls(
+    scheduler: BackgroundScheduler, daemon: Daemon, pipeline: Pipeline, real_time: bool
+) -> None:
+    timing, gaps = daemon.site.daemon, GapWatch(pipeline)
     healthy, unsettled, last_poll = True, False, -math.inf
 
     def job() -> None:
@@ -61,14 +67,17 @@ def _schedule_polls(scheduler: BackgroundScheduler, daemon: Daemon, pipeline: Pi
         pause = (
             min(timing.poll_seconds, timing.settle_seconds) if unsettled else timing.poll_seconds
         )
-        if time.monotonic() - last_poll < pause:
+        if time.monotonic() - last_poll < pause and not daemon.wake.is_set():
             return
+        daemon.wake.clear()
         try:
             if not healthy:
                 # The lock ends with its session, which an outage may have cut.
                 daemon.writer_lock.close()
                 daemon.writer_lock.enter_context(locks.sole_writer(daemon.engine))
             outcome = poll(pipeline)
+            if real_time and not daemon.control.stopping:
+                gaps.check(outcome.left, datetime.now(UTC))
             healthy = not outcome.failed
             unsettled = any(listing.entries for listing in outcome.left.values())
         except Exception as error:

@@ -2,25 +2,33 @@
 
 import fcntl
 import logging
+import threading
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sqlalchemy import Engine
 
 from sinkwatch.config import Site
 from sinkwatch.daemon import checkpoints
+from sinkwatch.daemon.alerts.assets import AssetIndex
+from sinkwatch.daemon.alerts.watch import GapWatch
 from sinkwatch.daemon.archive import Archive
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.feeds import Feed, open_feed
 from sinkwatch.daemon.notify.delivery import Recipient, deliver, open_recipient
 from sinkwatch.daemon.notify.queue import Audience
 from sinkwatch.daemon.pipeline import Pipeline, poll
+from sinkwatch.daemon.sensors.intake import SensorFeed, open_sensor_feed
+from sinkwatch.daemon.sensors.posts import PostBox
 from sinkwatch.db import locks, outbox, tracks
 from sinkwatch.db.connect import open_database
+from sinkwatch.db.ground.assets import replace_assets
 from sinkwatch.errors import UnavailableError
+from sinkwatch.ground import Asset, Limits
+from sinkwatch.ingest import read_assets
 
 log = logging.getLogger(__name__)
 
@@ -32,33 +40,52 @@ class Daemon:
     site: Site
     engine: Engine
     feeds: list[Feed]
+    sensors: SensorFeed | None
+    assets: list[Asset]
     recipients: list[Recipient]
     control: Control
     writer_lock: ExitStack
+    wake: threading.Event = field(default_factory=threading.Event)  # asks for a poll at once
+
+    @property
+    def post_box(self) -> PostBox | None:
+        return PostBox(self.engine, self.wake) if self.sensors else None
 
     def pipeline(self, address: str) -> Pipeline:
         site = self.site
-        names = tuple(recipient.name for recipient in self.recipients)
-        audience = Audience(site.name, site.dashboard.url or address, names)
+        audience = Audience(site.name, site.dashboard.url or address, site.notify)
         archive = Archive(self.engine, site.state_folder)
-        return Pipeline(self.engine, self.feeds, site.alerts, audience, archive, self.control)
+        return Pipeline(
+            self.engine,
+            self.feeds,
+            self.sensors,
+            AssetIndex(self.assets),
+            site.alerts,
+            audience,
+            archive,
+            self.control,
+        )
 
 
 @contextmanager
 def open_daemon(site: Site, control: Control, *, settle: bool) -> Iterator[Daemon]:
     recipients = [open_recipient(entry) for entry in site.notify]
+    assets = read_assets(site.assets)
     url = site.database.url.get_secret_value() if site.database.url else None
     with ExitStack() as stack:
         stack.enter_context(_sole_daemon(site))
         settle_seconds = site.daemon.settle_seconds if settle else 0
-        feeds = [open_feed(site, track, settle_seconds) for track in site.tracks]
+        feeds = [open_feed(site, track, assets, settle_seconds) for track in site.tracks]
+        sensors = open_sensor_feed(site, settle_seconds)
         database = stack.enter_context(open_database(site.state_folder, url))
         writer_lock = stack.enter_context(ExitStack())
         writer_lock.enter_context(locks.sole_writer(database.engine))
         log.info("%s: %s", site.name, database.description)
-        _register(database.engine, site, feeds)
+        _register(database.engine, site, feeds, assets)
         _warn_of_the_unused(database.engine, site)
-        yield Daemon(site, database.engine, feeds, recipients, control, writer_lock)
+        yield Daemon(
+            site, database.engine, feeds, sensors, assets, recipients, control, writer_lock
+        )
 
 
 def run_once(site: Site, control: Control) -> None:
@@ -66,10 +93,14 @@ def run_once(site: Site, control: Control) -> None:
     with open_daemon(site, control, settle=False) as daemon:
         host = site.dashboard.host.strip("[]")
         address = f"http://{f'[{host}]' if ':' in host else host}:{site.dashboard.port}"
-        outcome = poll(daemon.pipeline(address))
+        pipeline = daemon.pipeline(address)
+        outcome = poll(pipeline)
+        GapWatch(pipeline).check(outcome.left, None)
         for feed in daemon.feeds:
             lonely = outcome.left[feed.name].waiting if feed.name in outcome.left else ()
-            feed.warn("partners", [f"{file.path.name} waits for {file.needs}" for file in lonely])
+            feed.warnings.report(
+                "partners", [f"{file.path.name} waits for {file.needs}" for file in lonely]
+            )
         with ThreadPoolExecutor(len(daemon.recipients) or 1) as senders:
             list(senders.map(lambda to: deliver(daemon.engine, to, control), daemon.recipients))
     if control.stopping:
@@ -100,9 +131,10 @@ def _sole_daemon(site: Site) -> Iterator[None]:
         yield
 
 
-def _register(engine: Engine, site: Site, feeds: list[Feed]) -> None:
+def _register(engine: Engine, site: Site, feeds: list[Feed], assets: list[Asset]) -> None:
     with engine.begin() as connection:
         tracks.name_site(connection, site.name)
+        replace_assets(connection, assets)
         known = tracks.read_tracks(connection)
         for feed in feeds:
             if feed.name in known and (checkpoint := known[feed.name].checkpoint):
@@ -113,15 +145,10 @@ def _register(engine: Engine, site: Site, feeds: list[Feed]) -> None:
 def _warn_of_the_unused(engine: Engine, site: Site) -> None:
     alerts = site.alerts
     unread = {
-        "[sensors]": site.sensors,
-        "[[assets]]": site.assets,
-        "[processing] reference_sensor": site.processing.reference_sensor,
-        "[alerts] data_gap_days": alerts.data_gap_days,
         "[alerts] settlement_mm": alerts.settlement_mm,
         "[alerts] velocity_mm_yr": alerts.velocity_mm_yr,
         "[alerts] tilt_mm_m": alerts.tilt_mm_m,
-        "[[notify]] min_level": any(entry.min_level != "amber" for entry in site.notify),
-        "[[notify]] assets": any(entry.assets for entry in site.notify),
+        "The trigger level of [[assets]]": any(asset.limits != Limits() for asset in site.assets),
     }
     for setting, configured in unread.items():
         if configured:

@@ -1,4 +1,4 @@
-"""The web pages. They read the database and nothing else."""
+"""The web pages. They read the database, and hand what is posted to a function they are given."""
 
 from sinkwatch.dashboard.server import serve
 

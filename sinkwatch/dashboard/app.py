@@ -4,13 +4,15 @@ from dash import Dash
 from flask import Flask, Response
 from sqlalchemy import Engine
 
-from sinkwatch.dashboard import access, callbacks
+from sinkwatch.dashboard import access, api, callbacks
 from sinkwatch.dashboard.layout import layout
 from sinkwatch.db import browse
 from sinkwatch.errors import UnavailableError
 
 
-def create_app(engine: Engine, public_host: str | None = None) -> Flask:
+def create_app(
+    engine: Engine, public_host: str | None = None, post_readings: api.PostReadings | None = None
+) -> Flask:
     app = Dash(
         __name__,
         title="sinkwatch",
@@ -22,6 +24,7 @@ def create_app(engine: Engine, public_host: str | None = None) -> Flask:
     callbacks.register(app, engine)
     server: Flask = app.server
     access.protect(server, public_host, app.csp_hashes())
+    api.register(server, post_readings, public_host)
 
     @server.get("/healthz")
     def health() -> Response:

@@ -12,6 +12,7 @@ from sqlalchemy import Engine
 from waitress import create_server, wasyncore
 
 from sinkwatch.dashboard.access import loopback_address
+from sinkwatch.dashboard.api import MAX_POST_BYTES, PostReadings
 from sinkwatch.dashboard.app import create_app
 from sinkwatch.errors import UnavailableError, UserError
 
@@ -19,18 +20,26 @@ HIGHEST_PORT = 65535
 
 
 @contextmanager
-def serve(engine: Engine, host: str, port: int, public_host: str | None = None) -> Iterator[str]:
+def serve(
+    engine: Engine,
+    host: str,
+    port: int,
+    public_host: str | None = None,
+    post_readings: PostReadings | None = None,
+) -> Iterator[str]:
     """Serve from a background thread, and yield the address, such as `http://127.0.0.1:8050`.
 
     Port 0 picks a free one. `public_host` is the name under which a reverse proxy offers the pages.
     """
     address = loopback_address(host)
-    app = create_app(engine, public_host)
+    app = create_app(engine, public_host, post_readings)
     # One page load queues more requests than there are threads, and waitress warns of each.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     with _listen(address, port) as listener:
         channels: dict[int, Any] = {}
-        server = create_server(app, map=channels, sockets=[listener])
+        # Waitress takes in a whole body before any route sees it. A near miss gets the API's words.
+        limit = 4 * MAX_POST_BYTES
+        server = create_server(app, map=channels, sockets=[listener], max_request_body_size=limit)
         stopping = threading.Event()
 
         def loop() -> None:

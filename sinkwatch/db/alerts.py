@@ -1,16 +1,22 @@
-"""Alerts as they stand, and how they got there. Times are those of the data, not of the clock."""
+"""Alerts as they stand, and how they got there.
+
+Times are those of the data; only acknowledgements and gaps in the data take the clock's.
+"""
 
 import math
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, func, insert, select, update
+from sqlalchemy import Connection, Numeric, Select, func, insert, literal, select, update
 
 from sinkwatch.db import locks, tables
+from sinkwatch.errors import UserError
 from sinkwatch.values import AlertKind, AlertLevel, AlertState
 
 OPEN_STATES = ("provisional", "confirmed")
+# Far more than anyone types; they keep a pasted file out of the history.
+MAX_NAME_CHARS, MAX_NOTE_CHARS = 200, 5000
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,7 @@ class Alert:
     points: tuple[int, ...] = ()  # lasting ids
     size_std_mm: float | None = None
     alternatives_mm: tuple[float, ...] = ()  # other sizes, likeliest first, while it is ambiguous
+    assets: tuple[str, ...] = ()  # all that it concerns, `asset` first
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,8 @@ class AlertChange:
     level: AlertLevel
     size_mm: float | None
     reason: str | None
+    acknowledged_by: str | None = None
+    note: str | None = None
 
 
 def add_alert(connection: Connection, alert: Alert) -> int:
@@ -55,17 +64,62 @@ def add_alert(connection: Connection, alert: Alert) -> int:
 
 
 def update_alert(
-    connection: Connection, alert_id: int, alert: Alert, reason: str | None = None
+    connection: Connection,
+    alert_id: int,
+    alert: Alert,
+    reason: str | None = None,
+    *,
+    revised: bool = False,
 ) -> bool:
-    """Replace an alert. Return whether its state or level changed, which enters its history."""
+    """Replace an alert. Return whether this enters its history.
+
+    It does if its state or level changed, or if the caller says that it was `revised`.
+    """
     table = tables.alert
     this = table.c.id == alert_id
-    before = connection.execute(select(table.c.state, table.c.level).where(this)).one()
-    connection.execute(update(table).where(this).values(_row(alert)))
-    changed = tuple(before) != (alert.state, alert.level)
+    query = select(table.c.state, table.c.level).where(this).with_for_update(key_share=True)
+    state, level = connection.execute(query).one()
+    row = _row(alert)
+    if alert.state in OPEN_STATES and (
+        state not in OPEN_STATES
+        or ((level, alert.level) == ("amber", "red") and not _seen_red(connection, alert_id))
+    ):
+        row["acknowledgement"] = None
+    connection.execute(update(table).where(this).values(row))
+    changed = revised or (state, level) != (alert.state, alert.level)
     if changed:
         _record_change(connection, alert_id, alert, reason)
     return changed
+
+
+def acknowledge(
+    connection: Connection, alert_id: int, name: str, note: str | None, now: datetime
+) -> AlertChange:
+    """Record that someone has seen the alert as it stands. It is safe beside a running daemon.
+
+    Raises UserError for an unknown alert, or a name or note that cannot be kept.
+    """
+    name, note = " ".join(name.split()), (note or "").strip() or None
+    if not name or len(name) > MAX_NAME_CHARS:
+        raise UserError(f"The name must have 1 to {MAX_NAME_CHARS} characters.")
+    if note and len(note) > MAX_NOTE_CHARS:
+        raise UserError(f"The note may have {MAX_NOTE_CHARS:,} characters; it has {len(note):,}.")
+    table, history = tables.alert, tables.alert_change
+    this = table.c.id == literal(alert_id, Numeric)  # any number may be typed
+    query = select(table.c.state, table.c.level, table.c.size_mm).where(this)
+    seen = connection.execute(query.with_for_update(key_share=True)).first()
+    if seen is None:
+        raise UserError(f"There is no alert {alert_id}. `sinkwatch status` lists the open ones.")
+    change = AlertChange(now, seen.state, seen.level, seen.size_mm, None, name, note)
+    entry = insert(history).values(alert=alert_id, **vars(change)).returning(history.c.position)
+    connection.execute(update(table).where(this).values(acknowledgement=connection.scalar(entry)))
+    return change
+
+
+def read_acknowledgements(connection: Connection) -> dict[int, AlertChange]:
+    """The one that holds, for each alert that has one."""
+    query = _acknowledgements().add_columns(tables.alert.c.id)
+    return {row[-1]: AlertChange(*row[:-1]) for row in connection.execute(query)}
 
 
 def read_alerts(
@@ -73,14 +127,16 @@ def read_alerts(
 ) -> dict[int, Alert]:
     """Alerts by id, oldest first: those of one track, or all of the site's."""
     table = tables.alert
-    query = select(table).order_by(table.c.id)
+    query = tables.select_fields(table, Alert).add_columns(table.c.id).order_by(table.c.id)
     if track is not None:
         query = query.where(table.c.track == track)
     if only_open:
         query = query.where(table.c.state.in_(OPEN_STATES))
     alerts = {}
     for row in connection.execute(query):
-        values = {k: tuple(v) if isinstance(v, list) else v for k, v in row._asdict().items()}
+        values: dict[str, Any] = {
+            k: tuple(v) if isinstance(v, list) else v for k, v in row._asdict().items()
+        }
         alert_id = values.pop("id")
         alerts[alert_id] = Alert(**values)
     return alerts
@@ -92,6 +148,18 @@ def read_history(connection: Connection, alert_id: int) -> list[AlertChange]:
     return [AlertChange(*row) for row in connection.execute(query.order_by(table.c.position))]
 
 
+def _acknowledgements() -> Select[*tuple[Any, ...]]:
+    table, history = tables.alert, tables.alert_change
+    holds = (history.c.alert == table.c.id) & (history.c.position == table.c.acknowledgement)
+    return tables.select_fields(history, AlertChange).join(table, holds)
+
+
+def _seen_red(connection: Connection, alert_id: int) -> bool:
+    """A size that wavers about the red level does not ask to be acknowledged again and again."""
+    seen = connection.execute(_acknowledgements().where(tables.alert.c.id == alert_id)).first()
+    return seen is not None and seen.level == "red"
+
+
 def _row(alert: Alert) -> dict[str, Any]:
     return vars(alert) | {
         "lon": _known(alert.lon),
@@ -99,6 +167,7 @@ def _row(alert: Alert) -> dict[str, Any]:
         "size_mm": _known(alert.size_mm),
         "size_std_mm": _known(alert.size_std_mm),
         "alternatives_mm": [float(size_mm) for size_mm in alert.alternatives_mm],
+        "assets": list(alert.assets),
         "sensors": list(alert.sensors),
         "points": [int(point) for point in alert.points],
     }

@@ -41,6 +41,11 @@ def wire_times(times: Sequence[datetime]) -> Ints:
     return np.array([(time - _EPOCH) // timedelta(microseconds=1) for time in times], np.int64)
 
 
+def wire_numpy_times(times: NDArray[np.datetime64]) -> Ints:
+    """The same for NumPy's times, which are taken to be in UTC."""
+    return (times - np.datetime64("2000-01-01", "us")).astype(np.int64)
+
+
 def copy_in(
     connection: Connection, table: Table, columns: Mapping[str, NDArray[Any] | str]
 ) -> None:

@@ -50,13 +50,14 @@ _QUERIES = {
             {_inert("array_to_string(sensors, ';')", "sensors")},
             {_inert("track", "track")}, {_utc("updated")}, cardinality(points) AS points,
             {_rounded(2, "size_std_mm")},
-            nullif(array_to_string(alternatives_mm::numeric(12, 2)[], ' '), '') AS alternatives_mm
+            nullif(array_to_string(alternatives_mm::numeric(12, 2)[], ' '), '') AS alternatives_mm,
+            {_inert("array_to_string(assets, ';')", "assets")}, {_utc("acknowledged")},
+            {_inert("acknowledged_by", "acknowledged_by")}, {_inert("note", "note")}
         FROM public.alerts ORDER BY alert""",
-    # No sensors are stored, so this is a header alone.
-    "sensors": """
-        SELECT NULL AS sensor, NULL AS lon, NULL AS lat, NULL AS points, NULL AS rms_mm,
-            NULL AS bias_mm, NULL AS verdict
-        WHERE false""",
+    "sensors": f"""
+        SELECT {_inert("sensor", "sensor")}, {_rounded(7, "lon", "lat")}, NULL AS points,
+            NULL AS rms_mm, NULL AS bias_mm, NULL AS verdict, {_utc("last_reading")}
+        FROM public.sensors s ORDER BY s.sensor COLLATE "C" """,
 }
 SUBJECTS = tuple(_QUERIES)
 

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from datetime import datetime
 
-from sqlalchemy import Connection, update
+from sqlalchemy import Connection, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from sinkwatch.db import tables
@@ -25,6 +25,17 @@ def enqueue(connection: Connection, message: Message) -> bool:
     """Queue a message. Return False if its id was ever queued before."""
     statement = insert(tables.outbox).values(asdict(message)).on_conflict_do_nothing()
     return connection.scalar(statement.returning(tables.outbox.c.id)) is not None
+
+
+def read_told(connection: Connection, alert_id: int) -> set[str]:
+    """The recipients who have heard of an alert, or will once their messages are sent."""
+    told = tables.told.c
+    return set(connection.scalars(select(told.recipient).where(told.alert == alert_id)))
+
+
+def mark_told(connection: Connection, alert_id: int, recipient: str) -> None:
+    row = {"alert": alert_id, "recipient": recipient}
+    connection.execute(insert(tables.told).values(row).on_conflict_do_nothing())
 
 
 def unsent(connection: Connection) -> list[Message]:

@@ -1,53 +1,61 @@
 """Store what the estimator makes of each scene."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Connection, Engine, delete, func, select, text
 
-from sinkwatch.db import bulk, locks, tables
+from sinkwatch.db import bulk, locks, rollback, tables
 from sinkwatch.db.tracks import set_checkpoint
 from sinkwatch.values import Ints, Measurements, Points, Revisions, SceneReport, Update
 
 
-def store_update(connection: Connection, track: str, update: Update) -> Ints:
+def store_update(
+    connection: Connection, track: str, update: Update, *, undoable: bool = False
+) -> Ints:
     """Store all but the events, and return the points' lasting ids in the order of `Points`.
 
     The track's scenes up to the newest one reported must have been added with `save_scene`.
     """
-    scene = tables.scene.c
-    times = connection.scalars(
-        select(scene.time).where(scene.track == track).order_by(scene.time)
-    ).all()
+    times = _scene_times(connection, track)
     for report in update.scenes:
         _store_report(connection, track, report, times)
-    ids = _assign_ids(connection, track, update.points)
-    _replace_estimates(connection, track, ids, times, update.points)
-    _delete_revised(connection, ids, times, update.revisions)
-    _append_measurements(connection, ids, times, update.measurements)
+    ids = store_points(connection, track, update.points)
+    step = update.scenes[-1].scene + 1 if undoable else None
+    _delete_revised(connection, track, ids, times, update.revisions, step)
+    _append_measurements(connection, track, ids, times, update.measurements, step)
+    return ids
+
+
+def store_points(connection: Connection, track: str, points: Points) -> Ints:
+    """Replace the track's estimates, and return the points' lasting ids."""
+    ids = _assign_ids(connection, track, points)
+    _replace_estimates(connection, track, ids, _scene_times(connection, track), points)
     _announce_change(connection, track)
     return ids
 
 
 def clear_results(connection: Connection, track: str) -> None:
-    """Forget a track's estimates, series, scene reports and checkpoint, ahead of a replay.
+    """Forget a track's estimates, series, scene reports and checkpoints, ahead of a replay.
 
     Its scenes, input files, point ids, alerts and messages stay.
     """
-    point, measurement = tables.point, tables.measurement
-    _allow_decompression(connection)
-    connection.execute(
-        delete(measurement).where(measurement.c.point == point.c.id, point.c.track == track)
-    )
+    _delete_after(connection, track, datetime.min.replace(tzinfo=UTC))
     connection.execute(delete(tables.estimate).where(tables.estimate.c.track == track))
-    connection.execute(
-        tables.scene.update()
-        .where(tables.scene.c.track == track)
-        .values(terms=None, coherence=None, weight=None, atmosphere_std_mm=None)
-    )
+    rollback.keep_only(connection, track, ())
     set_checkpoint(connection, track, None, scenes_processed=0)
     _announce_change(connection, track)
+
+
+def roll_back(connection: Connection, track: str, step: int, points: Points) -> None:
+    """Return the results to a kept checkpoint, whose points these are. Alerts stay."""
+    last = _scene_times(connection, track)[step - 1]
+    _delete_after(connection, track, last)
+    rollback.undo_after(connection, track, step, last)
+    store_points(connection, track, points)
 
 
 def tidy(engine: Engine) -> None:
@@ -57,6 +65,12 @@ def tidy(engine: Engine) -> None:
     """
     with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
         connection.execute(text("VACUUM (SKIP_LOCKED) sinkwatch.estimate"))
+
+
+def _scene_times(connection: Connection, track: str) -> Sequence[datetime]:
+    scene = tables.scene.c
+    query = select(scene.time).where(scene.track == track).order_by(scene.time)
+    return connection.scalars(query).all()
 
 
 def _store_report(
@@ -111,31 +125,52 @@ def _replace_estimates(
     bulk.copy_in(connection, tables.estimate, {"point": ids, "track": track, **columns})
 
 
+def _delete_after(connection: Connection, track: str, time: datetime) -> None:
+    point, measurement, scene = tables.point.c, tables.measurement.c, tables.scene.c
+    _allow_decompression(connection)
+    connection.execute(
+        delete(tables.measurement).where(
+            measurement.point == point.id, point.track == track, measurement.time > time
+        )
+    )
+    connection.execute(
+        tables.scene.update()
+        .where(scene.track == track, scene.time > time)
+        .values(terms=None, coherence=None, weight=None, atmosphere_std_mm=None)
+    )
+
+
 def _delete_revised(
-    connection: Connection, ids: Ints, times: Sequence[datetime], revisions: Revisions
+    connection: Connection,
+    track: str,
+    ids: Ints,
+    times: Sequence[datetime],
+    revisions: Revisions,
+    step: int | None,
 ) -> None:
     if len(revisions.point) == 0:
         return
     _allow_decompression(connection)
     revised = ids[revisions.point]
-    for scene in range(int(revisions.first_scene.min()), len(times)):
-        # One scene at a time follows the index, and touches one chunk of a hypertable.
-        bulk.driver(connection).execute(
-            "DELETE FROM sinkwatch.measurement WHERE time = %s AND point = ANY(%b::integer[])",
-            [times[scene], revised[revisions.first_scene <= scene].tolist()],
-            prepare=False,
-        )
+    for scene in range(int(revisions.first_scene.min()), step or len(times)):
+        points = revised[revisions.first_scene <= scene].tolist()
+        rollback.delete_values(connection, track, times[scene], points, step)
 
 
 def _append_measurements(
-    connection: Connection, ids: Ints, times: Sequence[datetime], values: Measurements
+    connection: Connection,
+    track: str,
+    ids: Ints,
+    times: Sequence[datetime],
+    values: Measurements,
+    step: int | None,
 ) -> None:
     point = ids[values.point]
     usable = np.flatnonzero(np.isfinite(values.measured_mm))
     # In the order of the index, which then grows at its end.
     keys = values.scene[usable].astype(np.int64) << 32 | point[usable]
     order = usable[np.argsort(keys, kind="stable")]
-    columns = {
+    columns: dict[str, NDArray[Any]] = {
         "time": bulk.wire_times(times)[values.scene[order]],
         "point": point[order],
         "measured_mm": values.measured_mm[order],
@@ -143,6 +178,9 @@ def _append_measurements(
         "decided_by": values.decided_by[order],
     }
     bulk.copy_in(connection, tables.measurement, columns)
+    if step is not None:
+        past = values.scene[order] < step - 1
+        rollback.note_added(connection, track, step, columns["time"][past], columns["point"][past])
 
 
 def _allow_decompression(connection: Connection) -> None:

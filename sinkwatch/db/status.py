@@ -5,7 +5,9 @@ from datetime import datetime
 
 from sqlalchemy import Connection, text
 
-from sinkwatch.db.alerts import Alert, read_alerts
+from sinkwatch.db.alerts import Alert, AlertChange, read_acknowledgements, read_alerts
+from sinkwatch.db.ground.sensors import StoredSensor, read_sensors
+from sinkwatch.db.ground.sources import Source, count_posts, read_ledger
 from sinkwatch.db.outbox import Message, unsent
 from sinkwatch.db.tracks import InputFile, Site, read_site, refused_files
 
@@ -29,6 +31,10 @@ class Status:
     open_alerts: dict[int, Alert]
     refused_files: list[InputFile]
     unsent_messages: list[Message]
+    acknowledgements: dict[int, AlertChange]
+    sensors: list[StoredSensor]
+    sensor_files: dict[str, Source]
+    waiting_posts: int
 
 
 _TRACKS = text("""
@@ -53,4 +59,8 @@ def read_status(connection: Connection) -> Status:
         open_alerts=read_alerts(connection, only_open=True),
         refused_files=refused_files(connection),
         unsent_messages=unsent(connection),
+        acknowledgements=read_acknowledgements(connection),
+        sensors=read_sensors(connection),
+        sensor_files=read_ledger(connection),
+        waiting_posts=count_posts(connection),
     )

@@ -15,9 +15,11 @@ from sqlalchemy import (
     Dialect,
     Double,
     ForeignKey,
+    ForeignKeyConstraint,
     Identity,
     Index,
     Integer,
+    LargeBinary,
     MetaData,
     Select,
     SmallInteger,
@@ -83,10 +85,11 @@ track = Table(
     Column("scenes_processed", Integer, nullable=False, server_default="0"),
     # Grows whenever the track's results change, so readers can tell when to read again.
     Column("results_version", BigInteger, nullable=False, server_default="0"),
+    Column("datum_digest", Text),  # of the reference sensor's values that the points are tied to
 )
 
-# A scene's position in the stack is its rank by time. The columns from `terms` on are NULL until
-# the estimator has reported on it.
+# A scene's position in the stack is its rank by time. The four columns from `terms` on are NULL
+# until the estimator has reported on it.
 scene = Table(
     "scene",
     metadata,
@@ -99,6 +102,8 @@ scene = Table(
     Column("coherence", Double),
     Column("weight", Double),
     Column("atmosphere_std_mm", Double),
+    # The previous pass that its rows in `pass_value` assume; NULL while they are outdated.
+    Column("values_since", Time),
 )
 
 input_file = Table(
@@ -191,6 +196,8 @@ alert = Table(
     Column("asset", AnyText),
     Column("sensors", ARRAY(Text), nullable=False),
     Column("points", ARRAY(Integer), nullable=False),
+    Column("assets", ARRAY(Text), nullable=False),
+    Column("acknowledgement", BigInteger),  # the `position` in its history of the one that holds
 )
 
 alert_change = Table(
@@ -203,6 +210,8 @@ alert_change = Table(
     Column("level", Text, nullable=False),
     Column("size_mm", Double),
     Column("reason", AnyText),
+    Column("acknowledged_by", AnyText),
+    Column("note", AnyText),
 )
 
 outbox = Table(
@@ -219,6 +228,112 @@ outbox = Table(
     Column("sent", Time),
     Column("last_error", AnyText),
     Index("outbox_unsent", "position", postgresql_where=text("sent IS NULL")),
+)
+
+# Who has heard of an alert, by its own message or by the archive's summary.
+told = Table(
+    "told",
+    metadata,
+    Column("alert", ForeignKey(alert.c.id), primary_key=True),
+    Column("recipient", Text, primary_key=True),
+)
+
+kept_checkpoint = Table(
+    "kept_checkpoint",
+    metadata,
+    Column("track", ForeignKey(track.c.name), primary_key=True),
+    Column("scenes", Integer, primary_key=True, autoincrement=False),
+    Column("name", Text, nullable=False),
+    Column("sha256", Text, nullable=False),
+)
+
+# A measurement that a step deleted or, without values, one that it added to an earlier scene.
+undo = Table(
+    "undo",
+    metadata,
+    Column("time", Time, nullable=False),
+    Column("point", Integer, nullable=False),
+    Column("step", Integer, nullable=False),
+    Column("measured_mm", REAL),
+    Column("std_mm", REAL),
+    Column("decided_by", SmallInteger),
+    Column("track", Text, nullable=False),
+)
+
+# Rows are never deleted: readings keep their source's rank when its file has left the inbox.
+sensor_file = Table(
+    "sensor_file",
+    metadata,
+    Column("id", Integer, Identity(), primary_key=True),
+    Column("path", PathText),  # NULL in the row that stands for posts
+    Column("rank", LargeBinary, nullable=False),
+    Column("signature", Text),
+    Column("cause", AnyText),
+    Column("notes", ARRAY(AnyText), nullable=False, server_default="{}"),
+    Column("options", Text),
+    Column("first_time", Time),
+    Column("last_time", Time),
+    UniqueConstraint("path", name="sensor_file_path"),
+)
+
+post = Table(
+    "post",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    Column("body", LargeBinary, nullable=False),
+)
+
+sensor = Table(
+    "sensor",
+    metadata,
+    Column("id", Integer, Identity(), primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("lon", Double),
+    Column("lat", Double),
+    Column("placed_by", Integer),  # in `sensor_file`
+    # Its earliest changed reading that is yet to be reviewed; infinity if only its position is.
+    Column("changed_from", Time),
+    Column("last_reading", Time),
+    Column("interval_days", Double),
+    UniqueConstraint("name", name="sensor_name"),
+)
+
+# Like `measurement`, it has no foreign keys and holds NaN for an unknown number.
+reading = Table(
+    "reading",
+    metadata,
+    Column("sensor", Integer, primary_key=True, autoincrement=False),
+    Column("source", Integer, nullable=False),  # in `sensor_file`
+    Column("time", Time, primary_key=True),
+    Column("up_mm", Double, nullable=False),
+    Column("east_mm", Double, nullable=False),
+    Column("north_mm", Double, nullable=False),
+    Index("reading_source", "source", "time"),
+)
+
+pass_value = Table(
+    "pass_value",
+    metadata,
+    Column("track", Text, primary_key=True),
+    Column("time", Time, primary_key=True),
+    Column("sensor", Integer, primary_key=True, autoincrement=False),
+    Column("up_mm", Double, nullable=False),
+    Column("east_mm", Double),
+    Column("north_mm", Double),
+    ForeignKeyConstraint(["track", "time"], [scene.c.track, scene.c.time], ondelete="CASCADE"),
+)
+
+asset = Table(
+    "asset",
+    metadata,
+    Column("position", Integer, primary_key=True, autoincrement=False),
+    Column("name", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("shape", LargeBinary, nullable=False),  # WKB
+    Column("diameter_m", Double),
+    Column("settlement_mm", ARRAY(Double)),
+    Column("velocity_mm_yr", ARRAY(Double)),
+    Column("tilt_mm_m", ARRAY(Double)),
 )
 
 

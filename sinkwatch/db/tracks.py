@@ -38,6 +38,7 @@ class Track:
     settings: TrackSettings
     checkpoint: Checkpoint | None
     scenes_processed: int
+    datum_digest: str | None = None
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ def read_tracks(connection: Connection) -> dict[str, Track]:
             TrackSettings(row.name, row.wavelength_m, row.fingerprint, row.min_scenes),
             Checkpoint(row.checkpoint_name, row.checkpoint_sha256) if row.checkpoint_name else None,
             row.scenes_processed,
+            row.datum_digest,
         )
         for row in connection.execute(select(tables.track).order_by(tables.track.c.name))
     }
@@ -98,6 +100,12 @@ def set_checkpoint(
             scenes_processed=scenes_processed,
         )
     )
+
+
+def set_datum_digest(connection: Connection, track: str, digest: str | None) -> None:
+    """Note which values of the reference sensor the stored points are tied to."""
+    this = tables.track.c.name == track
+    connection.execute(update(tables.track).where(this).values(datum_digest=digest))
 
 
 def save_scene(connection: Connection, track: str, scene: Scene) -> None:

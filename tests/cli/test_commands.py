@@ -15,8 +15,10 @@ import pytest
 from sinkwatch import __version__
 from sinkwatch.cli import main
 from sinkwatch.daemon import pipeline
+from sinkwatch.db.alerts import add_alert
 from tests.daemon.sites import SCENES, Site
 from tests.daemon.webhook import SECRET, running_webhook
+from tests.db.samples import make_alert
 from tests.processes import SINKWATCH, sinkwatch
 
 
@@ -167,15 +169,90 @@ def test_status_of_a_site_with_an_alert(call, site):
         }
     ]
     (alert,), (exported,) = status["open_alerts"], site.export("alerts")
-    assert alert == {key: type(value)(exported[key]) for key, value in alert.items()}
+    assert alert == {key: type(v)(exported[key]) if v else v for key, v in alert.items()}
+    assert (alert["asset"], alert["sensors"], alert["acknowledged_by"]) == (None, [], None)
     assert [message["recipient"] for message in status["undelivered_messages"]] == ["ops"]
 
 
-def test_sensors_are_said_not_to_be_read(call, site):
-    site.configure('[sensors]\ninbox = "sensors"')
-    done = call("run", site.folder, "--once")
-    assert done.code == 0
-    assert done.err.count("[sensors] is not yet read") == 1
+def test_status_of_sensors(call, site):
+    site.add_sensors()
+    site.configure('[processing]\nreference_sensor = "gps"')
+    good = [("GPS", 2.17, 41.39, f"2023-01-0{day}", day) for day in (1, 2)]
+    site.send_readings("good.csv", *good, ("GPS", 2.17, 41.39, "soon", 3))
+    site.send_readings("lone.csv", ("B", "2023-01-01", 1), header="sensor,time,up_mm")
+    site.send_readings("vague.csv", ("C", "2023-01-01", 1), header="sensor,time,settlement")
+    assert "Pending: 3 file(s)" in call("status", site.folder).out
+
+    run, text = call("run", site.folder, "--once"), call("status", site.folder).out
+    assert run.code == 0
+    assert "not yet read" not in run.err
+    assert run.err.count('reference_sensor "gps" is not among the sensors') == 1
+    for part in (
+        "Sensors: 2; the newest reading is of 2023-01-02",
+        "Without a position: B",
+        'reference_sensor "gps" is not among',
+        "Refused files: 1\n  sensors: vague.csv: ",
+        "Notes on sensor files: 1\n  good.csv: skipped line 4",
+    ):
+        assert part in text
+    assert [(row["sensor"], row["lon"]) for row in site.export("sensors")] == [
+        ("B", ""),
+        ("GPS", "2.1700000"),
+    ]
+
+    for name in ("good.csv", "vague.csv"):
+        (site.folder / "sensors" / name).unlink()
+    site.run()
+    status = json.loads(call("status", site.folder, "--json").out)
+    assert (status["refused_files"], status["file_notes"]) == ([], [])
+    assert (status["sensors"]["count"], status["sensors"]["pending_files"]) == (2, 0)
+
+
+def test_acknowledging_beside_the_daemon(call, site):
+    with site.pipeline() as pipeline:
+        with pipeline.engine.begin() as connection:
+            add_alert(connection, make_alert(track="main"))
+        done = call("ack", site.folder, 1, "--name", " Núria\nPuig ", "--note", "=on site,\nat 9")
+    assert (done.code, done.out) == (
+        0,
+        "Alert 1 (amber, provisional) is acknowledged by Núria Puig\n",
+    )
+    assert "acknowledged by Núria Puig" in call("status", site.folder).out
+    (row,) = site.export("alerts")
+    assert (row["acknowledged_by"], row["note"]) == ("Núria Puig", "'=on site,\nat 9")
+    assert row["acknowledged"].endswith("Z")
+
+    for arguments, words in [
+        ((10**30, "--name", "A"), "There is no alert 1000"),
+        ((1, "--name", " "), "The name must have"),
+        ((1, "--name", "A", "--note", "x" * 5001), "The note may have"),
+        ((1,), "--name"),
+    ]:
+        done = call("ack", site.folder, *arguments)
+        assert (done.code, words in done.err) == (2, True)
+    assert len(site.rows("SELECT * FROM alert_history")) == 2
+
+
+def test_notify_test_says_what_happened_for_each(call, site):
+    assert "has no [[notify]]" in call("notify-test", site.folder).err
+    with running_webhook() as good, running_webhook() as bad:
+        site.notify(good.url, settings='min_level = "red"')
+        done = call("notify-test", site.folder)
+        assert (done.code, done.out) == (0, "ops: sent\n")
+        assert '"ops" gets red alerts anywhere' in good.messages[0]["message"]
+
+        bad.status = 403
+        site.notify(bad.url, name="night")
+        done = call("notify-test", site.folder)
+        assert done.code == 1
+        assert done.out == "ops: sent\nnight: FAILED: the server answered with status 403\n"
+
+        site.configure('[[notify]]\nname = "unset"\nurl_env = "SINKWATCH_TEST_UNSET"')
+        done = call("notify-test", site.folder)
+    assert (done.code, len(good.messages)) == (2, 3)
+    assert "SINKWATCH_TEST_UNSET is not set" in done.out
+    assert SECRET not in done.out + done.err
+    assert not (site.folder / "state").exists()
 
 
 def test_commands_import_only_what_they_need(site, tmp_path):

@@ -2,7 +2,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from sinkwatch.db import tracks
+from sinkwatch.db.connect import open_database
 from tests.conftest import fresh_database
+from tests.daemon.desk import Desk
 from tests.daemon.sites import SCENES, Site
 from tests.daemon.webhook import running_webhook
 
@@ -18,6 +21,13 @@ def site(tmp_path, embedded_url, webhook):
     site = Site(tmp_path / "site", embedded_url)
     site.notify(webhook.url)
     return site
+
+
+@pytest.fixture
+def desk(embedded_url, tmp_path):
+    with open_database(tmp_path, embedded_url) as database, database.engine.begin() as connection:
+        tracks.save_track(connection, tracks.TrackSettings("main", 0.055, "", 15))
+        yield Desk(connection)
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,7 @@ from sinkwatch.export import export
 from sinkwatch.simulation import World, between
 from sinkwatch.simulation.motions import drop
 from sinkwatch.simulation.scenarios import SMALL_STEP
+from tests.db.samples import rows
 
 SCENES = len(SMALL_STEP.times)
 STEP = 19  # the first scene that shows it
@@ -24,6 +25,10 @@ SAME_MM = 0.05
 @cache
 def world(size_mm=-10):
     return World(replace(SMALL_STEP, events=[drop((-40, 60), 100, size_mm, between(STEP))]))
+
+
+def place(east_m, north_m):
+    return tuple(map(float, world().lon_lat(east_m, north_m)))
 
 
 class Site:
@@ -39,8 +44,8 @@ class Site:
         with (self.folder / "site.toml").open("a") as file:
             file.write(f"\n{text}\n")
 
-    def notify(self, url, name="ops"):
-        self.configure(f'[[notify]]\nname = "{name}"\nurl = "{url}"')
+    def notify(self, url, name="ops", settings=""):
+        self.configure(f'[[notify]]\nname = "{name}"\nurl = "{url}"\n{settings}')
 
     def deliver(self, scenes, source=None):
         return [(source or world()).deliver(self.folder, scene) for scene in scenes]
@@ -53,6 +58,27 @@ class Site:
     def pipeline(self, settle=False):
         with open_daemon(load_site(self.folder), Control(), settle=settle) as daemon:
             yield daemon.pipeline("http://127.0.0.1:8050")
+
+    def add_sensors(self, settings=""):
+        (self.folder / "sensors").mkdir()
+        self.configure(f'[sensors]\ninbox = "sensors"\n{settings}')
+
+    def send_readings(self, name, *rows, header="sensor,lon,lat,time,up_mm"):
+        lines = [header, *(",".join(map(str, row)) for row in rows), ""]
+        (self.folder / "sensors" / name).write_text("\n".join(lines))
+
+    def add_asset(self, name, kind, *lines_m):
+        """Each line is of places in metres east and north of the town's centre."""
+        lines = [[place(*at) for at in line] for line in lines_m]
+        shape = {"type": "MultiLineString", "coordinates": lines}
+        (self.folder / f"{name}.geojson").write_text(json.dumps(shape))
+        self.configure(f'[[assets]]\nname = "{name}"\nkind = "{kind}"\nfile = "{name}.geojson"')
+
+    def rows(self, query):
+        return self.read(rows, query)
+
+    def checkpoint_steps(self):
+        return sorted(int(path.name[:6]) for path in self.checkpoints.iterdir())
 
     def empty_inbox(self):
         for path in self.inbox.iterdir():

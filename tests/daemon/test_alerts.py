@@ -5,51 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sinkwatch import config
-from sinkwatch.daemon.alerts import keeping
 from sinkwatch.daemon.notify import queue
-from sinkwatch.db import alerts, outbox, tracks
-from sinkwatch.db.connect import open_database
-from sinkwatch.simulation import passes
-from sinkwatch.values import Event
-
-PASSES = passes(40)
-AUDIENCE = queue.Audience("Line 9", "https://watch.example", ("ops",))
-STEP = Event(0, "step", "provisional", PASSES[20], PASSES[20], 2.17, 41.39, -8.04, np.arange(5))
-CONFIRMED = replace(STEP, state="confirmed")
-ELSEWHERE = {"lon": 2.18, "points": np.arange(50, 55)}
-
-
-class Desk:
-    def __init__(self, connection):
-        self.connection, self.scene = connection, 20
-
-    def found(self, events):
-        self.scene += 1
-        ids = np.arange(100) + 1
-        return keeping.as_alerts(events, "main", PASSES[self.scene], ids, config.Alerts())
-
-    def next_pass(self, *events):
-        changes = keeping.keep(self.connection, "main", self.found(events))
-        queue.announce(self.connection, AUDIENCE, changes)
-
-    def replay(self, *events):
-        found = self.found(events)
-        changes = keeping.reconcile(self.connection, "main", found, PASSES, "a scene was late")
-        queue.announce(self.connection, AUDIENCE, changes)
-
-    def states(self):
-        return {i: alert.state for i, alert in alerts.read_alerts(self.connection).items()}
-
-    def news(self):
-        return ["-".join(m.id.split("-")[1:3]) for m in outbox.unsent(self.connection)]
-
-
-@pytest.fixture
-def desk(embedded_url, tmp_path):
-    with open_database(tmp_path, embedded_url) as database, database.engine.begin() as connection:
-        tracks.save_track(connection, tracks.TrackSettings("main", 0.055, "", 15))
-        yield Desk(connection)
+from sinkwatch.db import alerts, outbox
+from tests.daemon.desk import AUDIENCE, CONFIRMED, ELSEWHERE, PASSES, STEP
+from tests.db.samples import rows
 
 
 def test_a_growing_event_is_one_alert_and_only_its_turns_are_news(desk):
@@ -150,3 +109,70 @@ def test_a_summary_lists_the_worst_first_and_counts_the_rest(desk):
     lines = outbox.unsent(desk.connection)[-1].body.splitlines()
     assert lines[1].startswith("Alert 12, confirmed: sudden motion, -16.0 mm (red)")
     assert lines[11] == "2 more are open."
+
+
+def test_a_replay_from_a_checkpoint_leaves_what_was_over_by_then(desk):
+    desk.next_pass(CONFIRMED, replace(CONFIRMED, key=1, **ELSEWHERE))
+    desk.next_pass(replace(STEP, state="resolved"))
+    checkpoint = PASSES[desk.scene]
+    desk.next_pass(replace(STEP, key=1, state="resolved", **ELSEWHERE))
+    desk.replay(after=checkpoint)
+    assert desk.states() == {1: "resolved", 2: "retracted"}
+
+
+def test_ambiguity_is_told_and_so_is_its_end(desk):
+    unsure = replace(CONFIRMED, size_std_mm=0.62, alternatives_mm=(-35.7, 19.7))
+    desk.next_pass(unsure)
+    desk.next_pass(replace(unsure, size_mm=-9))
+    desk.next_pass(replace(CONFIRMED, size_mm=-9))
+    desk.next_pass(replace(CONFIRMED, size_mm=-10))
+    assert desk.news() == ["1-raised", "1-revised"]
+    first, second = desk.messages()
+    assert "-8.0 mm, ambiguous (amber)" in first.title
+    assert "-8.0 +/- 0.6 mm" in first.body
+    assert "may instead be -35.7 or +19.7 mm" in first.body
+    assert "no longer ambiguous" in second.body
+    assert "no longer ambiguous" in alerts.read_history(desk.connection, 1)[-1].reason
+
+
+def test_each_correction_by_whole_cycles_is_news_and_fast_growth_is_not(desk):
+    for size_mm in (-16, -30, -57.5, -31, -32):
+        desk.next_pass(replace(CONFIRMED, size_mm=size_mm))
+    desk.replay(replace(CONFIRMED, size_mm=-4.5))
+    desk.next_pass(replace(CONFIRMED, size_mm=-33))
+    desk.next_pass(replace(CONFIRMED, size_mm=-5))
+    desk.next_pass(replace(CONFIRMED, size_mm=-33))
+    assert desk.news() == ["1-raised", *["1-revised"] * 3, "1-red", *["1-revised"] * 2]
+    assert "it was given as -30.0 mm" in desk.messages()[1].body
+
+
+def test_an_acknowledgement_lasts_until_the_alert_turns_red_or_reopens(desk):
+    def acknowledge(name):
+        alerts.acknowledge(desk.connection, 1, name, "seen", PASSES[desk.scene])
+
+    def holder():
+        return rows(desk.connection, "SELECT acknowledged_by FROM alerts")[0][0]
+
+    desk.next_pass(STEP)
+    acknowledge("Ana")
+    desk.next_pass(CONFIRMED)
+    desk.replay(replace(CONFIRMED, key=3))
+    assert holder() == "Ana"
+    desk.replay(replace(CONFIRMED, size_mm=-15))
+    assert holder() is None
+    acknowledge("Ben")
+    for size_mm in (-14.9, -15.1):
+        desk.next_pass(replace(CONFIRMED, size_mm=size_mm))
+    desk.next_pass(replace(STEP, state="resolved", size_mm=-15.1))
+    assert holder() == "Ben"
+    desk.replay(replace(CONFIRMED, size_mm=-15.1))
+    assert holder() is None
+
+    query = "SELECT entry, state, level, acknowledged_by, note FROM alert_history ORDER BY entry"
+    assert rows(desk.connection, query)[:5] == [
+        (1, "provisional", "amber", None, None),
+        (2, "provisional", "amber", "Ana", "seen"),
+        (3, "confirmed", "amber", None, None),
+        (4, "confirmed", "red", None, None),
+        (5, "confirmed", "red", "Ben", "seen"),
+    ]

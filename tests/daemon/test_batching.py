@@ -45,7 +45,7 @@ def test_in_batches_across_restarts(tmp_path, database_url, webhook, undisturbed
     assert site.alerts() == undisturbed.alerts
     assert webhook.news() == TOLD
     assert "replaying" not in caplog.text
-    assert len(list(site.checkpoints.iterdir())) == 1
+    assert site.checkpoint_steps() == [16, 20, 22, 23, 24]
 
 
 def test_a_late_scene_and_an_interrupted_replay(site, webhook, undisturbed, caplog):
@@ -113,13 +113,14 @@ def test_an_unusable_checkpoint_and_an_emptied_inbox(
             site.run()
         site.run([STEP])
     site.empty_inbox()
-    (path,) = site.checkpoints.iterdir()
+    paths = sorted(site.checkpoints.iterdir())
     if fault == "missing":
-        path.unlink()
+        shutil.rmtree(site.checkpoints)
     elif fault == "damaged":
-        path.write_bytes(path.read_bytes()[:5000])
+        paths[-1].write_bytes(paths[-1].read_bytes()[:5000])
     site.run(range(STEP + 1, SCENES))
-    assert f"the checkpoint is {fault}; replaying" in caplog.text
+    again = SCENES - STEP if fault == "damaged" else SCENES  # the one before it is sound
+    assert f"the checkpoint is {fault}; replaying {again} of" in caplog.text
     assert_replayed_to(site, undisturbed)
     assert webhook.news() == TOLD
 
@@ -172,4 +173,13 @@ def test_a_failure_in_the_transaction_leaves_nothing_and_is_retried(
     assert_same_series(site.series(), undisturbed.series)
     assert site.alerts() == undisturbed.alerts
     assert len(site.unsent()) == len(TOLD)
-    assert len(list(site.checkpoints.iterdir())) == 1
+    assert site.checkpoint_steps() == [16, 20, 22, 23, 24]
+
+
+def test_a_scene_that_is_a_little_late_replays_only_from_there(site, webhook, undisturbed, caplog):
+    site.run(range(STEP))
+    site.run(scene for scene in range(STEP, SCENES) if scene != SCENES - 3)
+    site.run([SCENES - 3])
+    assert f"arrived late; replaying 3 of {SCENES} scenes" in caplog.text
+    assert_replayed_to(site, undisturbed)
+    assert webhook.news() == TOLD

@@ -132,10 +132,10 @@ def test_scenes_are_processed_in_time_order_across_tracks(two_tracks, caplog):
 def test_a_track_that_fails_holds_up_no_other(two_tracks, monkeypatch):
     advance = pipeline.advance
 
-    def fail_second(state, stack, track):
+    def fail_second(state, stack, track, sensors):
         if track.geometry.wavelength_m == 0.0555:
             raise FloatingPointError
-        return advance(state, stack, track)
+        return advance(state, stack, track, sensors)
 
     monkeypatch.setattr(pipeline, "advance", fail_second)
     with pytest.raises(UnavailableError, match="failed for second;"):

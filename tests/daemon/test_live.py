@@ -13,11 +13,13 @@ from tests.daemon.webhook import SECRET, running_webhook
 from tests.processes import fetch, running, sinkwatch
 
 QUICK = "[daemon]\npoll_seconds = 0.2\nsettle_seconds = 0.3"
+NEVER_OVERDUE = "[alerts]\ndata_gap_days = 1e6"  # the simulated passes are long ago
 
 
 def test_a_step_reaches_the_webhook(tmp_path, timescale_url, webhook, undisturbed):
     site = Site(tmp_path / "site", timescale_url)
     site.configure(QUICK)
+    site.configure(NEVER_OVERDUE)
     site.deliver(range(10))
     with running_webhook() as hanging:
         hanging.answering.clear()
@@ -29,6 +31,8 @@ def test_a_step_reaches_the_webhook(tmp_path, timescale_url, webhook, undisturbe
             daemon.wait_for(lambda: site.processed() == 10)
             site.deliver(range(10, STEP + 1))
             daemon.wait_for(lambda: webhook.messages and hanging.attempts)
+            # A message whose sending is not yet recorded would rightly be repeated.
+            daemon.wait_for(lambda: [m.recipient for m in site.unsent()] == ["hanging"])
 
             with psycopg.connect(timescale_url, autocommit=True) as admin:
                 admin.execute(
@@ -42,7 +46,7 @@ def test_a_step_reaches_the_webhook(tmp_path, timescale_url, webhook, undisturbe
     assert webhook.news() == ["alert-1-raised", "alert-1-confirmed"]
     body = webhook.messages[0]["message"]
     assert f"{address}/?alert=1" in body
-    size_mm = float(re.search(r"How much: (\S+) mm", body)[1])
+    size_mm = float(re.search(r"How much: (\S+) ", body)[1])
     assert abs(size_mm - world().truth.events_mm.min()) < 3
     assert [message.recipient for message in site.unsent()] == ["hanging"] * 2
     assert_same_series(site.series(), undisturbed.series)

@@ -43,7 +43,15 @@ def test_migration_files_are_named_after_their_revisions():
 
 
 def test_only_the_documented_views_are_public(engine):
-    assert sorted(inspect(engine).get_view_names()) == ["alerts", "points", "scenes", "series"]
+    assert sorted(inspect(engine).get_view_names()) == [
+        "alert_history",
+        "alerts",
+        "points",
+        "readings",
+        "scenes",
+        "sensors",
+        "series",
+    ]
     assert inspect(engine).get_table_names() == []
 
 
@@ -70,13 +78,13 @@ def test_someone_elses_table_is_left_alone(database_url, tmp_path):
         pass
 
 
-def test_measurements_are_a_hypertable_on_timescale(timescale_url, tmp_path):
+def test_measurements_and_readings_are_hypertables_on_timescale(timescale_url, tmp_path):
     url = timescale_url.replace("postgresql://", "postgres://")
     with open_database(tmp_path, url) as database, database.engine.begin() as connection:
         add_track(connection, scenes=7)
         store_update(connection, TRACK, make_update(make_points(2), range(7)))
         query = "SELECT hypertable_name, num_chunks FROM timescaledb_information.hypertables"
-        assert rows(connection, query) == [("measurement", 3)]
+        assert sorted(rows(connection, query)) == [("measurement", 3), ("reading", 0)]
 
     assert database.description.startswith("TimescaleDB 2.")
     assert f":{urlsplit(url).password}@" not in database.description

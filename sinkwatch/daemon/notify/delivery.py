@@ -59,7 +59,7 @@ def deliver(engine: Engine, recipient: Recipient, control: Control) -> None:
         if waits or message.alert in held_up:
             held_up.add(message.alert)
             continue
-        error = _send(recipient, message, control)
+        error = send(recipient, message.title, message.body, control)
         _record(engine, message, error)
         if error:
             return
@@ -84,11 +84,11 @@ def _record(engine: Engine, message: outbox.Message, error: str | None) -> None:
             )
 
 
-def _send(recipient: Recipient, message: outbox.Message, control: Control) -> str | None:
+def send(recipient: Recipient, title: str, body: str, control: Control) -> str | None:
     """Returns why it failed. A send that hangs is left behind in its thread."""
     outcome: list[str | None] = []
     thread = threading.Thread(
-        target=lambda: outcome.append(_notify(recipient, message)), name="send", daemon=True
+        target=lambda: outcome.append(_notify(recipient, title, body)), name="send", daemon=True
     )
     thread.start()
     control.wait(SEND_TIMEOUT_SECONDS, until=lambda: bool(outcome))
@@ -97,11 +97,12 @@ def _send(recipient: Recipient, message: outbox.Message, control: Control) -> st
     return outcome[0] if outcome else "no answer in time"
 
 
-def _notify(recipient: Recipient, message: outbox.Message) -> str | None:
+def _notify(recipient: Recipient, title: str, body: str) -> str | None:
     """Apprise's own words may quote the URL, so only their gist is returned."""
+    title = " ".join(title.split())  # it becomes a mail header, which a line break would end
     try:
         with recipient.service.notify(
-            message.body, message.title, body_format=NotifyFormat.TEXT, interpret_escapes=False
+            body, title, body_format=NotifyFormat.TEXT, interpret_escapes=False
         ) as result:
             if result:
                 return None

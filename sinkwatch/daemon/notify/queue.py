@@ -1,4 +1,4 @@
-"""Decides what is news, and puts it in the outbox within the caller's transaction."""
+"""Decides what is news to whom, and puts it in the outbox within the caller's transaction."""
 
 import hashlib
 from collections.abc import Iterable, Mapping
@@ -7,6 +7,7 @@ from datetime import datetime
 
 from sqlalchemy import Connection
 
+from sinkwatch import config
 from sinkwatch.daemon.alerts.keeping import Change
 from sinkwatch.daemon.notify import wording
 from sinkwatch.db import outbox
@@ -17,7 +18,7 @@ from sinkwatch.db.alerts import OPEN_STATES, Alert
 class Audience:
     site_name: str
     dashboard_url: str
-    recipients: tuple[str, ...]  # names
+    recipients: tuple[config.Notify, ...]
 
 
 def news_of(change: Change) -> wording.News | None:
@@ -29,32 +30,79 @@ def news_of(change: Change) -> wording.News | None:
         return (
             "reopened" if before.state == "resolved" and after.state in OPEN_STATES else after.state
         )
-    turned_red = (before.level, after.level) == ("amber", "red")
-    return "red" if turned_red and after.state in OPEN_STATES else None
+    if (before.level, after.level) == ("amber", "red") and after.state in OPEN_STATES:
+        return "red"
+    return "revised" if change.revision else None
+
+
+def concerns(recipient: config.Notify, alert: Alert) -> bool:
+    if recipient.min_level == "red" and alert.level != "red":
+        return False
+    if alert.kind == "data_gap" and alert.track is not None:
+        return True  # a silent track leaves every asset unwatched
+    return any(recipient.covers(asset) for asset in (alert.asset, *alert.assets))
 
 
 def announce(connection: Connection, audience: Audience, changes: Iterable[Change]) -> None:
+    """Whoever has heard of an alert hears all its further news, whatever it then concerns."""
     for change in changes:
-        if news := news_of(change):
-            text = wording.about_alert(audience.site_name, audience.dashboard_url, change, news)
-            # A replay can make an alert end twice, and each end is news.
-            day = f"-{change.after.updated:%Y%m%d}" if news in ("reopened", "resolved") else ""
-            _enqueue(connection, audience, f"alert-{change.id}-{news}{day}", change.id, text)
+        told = outbox.read_told(connection, change.id)
+        for recipient in audience.recipients:
+            name = recipient.name
+            news = news_of(change) if name in told else _first_news(recipient, change)
+            if news and not _tell(connection, audience, name, change, news) and change.revision:
+                _tell(connection, audience, name, change, "revised")  # it has been red before
 
 
 def summarise(
     connection: Connection, audience: Audience, alerts: Mapping[int, Alert], end: datetime
 ) -> None:
-    text = wording.about_archive(audience.site_name, audience.dashboard_url, alerts, end)
-    _enqueue(connection, audience, "archive", None, text)
+    for recipient in audience.recipients:
+        if theirs := {i: alert for i, alert in alerts.items() if concerns(recipient, alert)}:
+            text = wording.about_archive(audience.site_name, audience.dashboard_url, theirs, end)
+            _enqueue(connection, audience, recipient.name, "archive", None, text)
+            for alert_id in theirs:
+                outbox.mark_told(connection, alert_id, recipient.name)
+
+
+def _first_news(recipient: config.Notify, change: Change) -> wording.News | None:
+    """For one who has not heard of it: it is new, has turned red, or has reached their asset."""
+    before, after = change.before, change.after
+    if after.state == "retracted" or not concerns(recipient, after):
+        return None
+    if before is None:
+        return "raised"
+    if after.state in OPEN_STATES:
+        return "red" if (before.level, after.level) == ("amber", "red") else "raised"
+    return "resolved" if before.state in OPEN_STATES and not concerns(recipient, before) else None
+
+
+def _tell(
+    connection: Connection, audience: Audience, recipient: str, change: Change, news: wording.News
+) -> bool:
+    alert, subject = change.after, f"alert-{change.id}-{news}"
+    # These can happen to an alert more than once, and each time is news.
+    if news in ("reopened", "resolved", "revised"):
+        subject += f"-{alert.updated:%Y%m%d}"
+    if news == "revised":
+        subject += f"-{alert.size_mm or 0:.0f}mm".replace("--", "-m")
+    text = wording.about_alert(audience.site_name, audience.dashboard_url, change, news)
+    outbox.mark_told(connection, change.id, recipient)
+    return _enqueue(connection, audience, recipient, subject, change.id, text)
 
 
 def _enqueue(
-    connection: Connection, audience: Audience, subject: str, alert: int | None, text: wording.Text
-) -> None:
+    connection: Connection,
+    audience: Audience,
+    recipient: str,
+    subject: str,
+    alert: int | None,
+    text: wording.Text,
+) -> bool:
     """The outbox takes no id twice, so each subject reaches each recipient once."""
-    for recipient in audience.recipients:
-        mark = hashlib.sha256(f"{audience.site_name}\n{recipient}".encode()).hexdigest()[:8]
-        message_id = f"{subject}-{mark}"
-        body = f"{text.body}\nMessage id: {message_id}"
-        outbox.enqueue(connection, outbox.Message(message_id, alert, recipient, text.title, body))
+    mark = hashlib.sha256(f"{audience.site_name}\n{recipient}".encode()).hexdigest()[:8]
+    message_id = f"{subject}-{mark}"
+    body = f"{text.body}\nMessage id: {message_id}"
+    return outbox.enqueue(
+        connection, outbox.Message(message_id, alert, recipient, text.title, body)
+    )

@@ -1,4 +1,4 @@
-"""Tables, views and, on TimescaleDB, the hypertable."""
+"""Tables, views and, on TimescaleDB, the hypertables."""
 
 from pathlib import Path
 
@@ -12,8 +12,10 @@ SCRIPTS = Path(__file__).with_name(revision)
 
 # Half a year is 15 to 30 passes a chunk: few chunks for a series to visit, each small enough to
 # compress. Revisions seldom reach back a year.
-HYPERTABLE = """
+HYPERTABLES = """
 SELECT {schema}.create_hypertable('sinkwatch.measurement', 'time',
+    chunk_time_interval => interval '180 days', create_default_indexes => false);
+SELECT {schema}.create_hypertable('sinkwatch.reading', 'time',
     chunk_time_interval => interval '180 days', create_default_indexes => false)
 """
 COMPRESSION = """
@@ -30,7 +32,7 @@ def upgrade() -> None:
         text("SELECT extnamespace::regnamespace FROM pg_extension WHERE extname = 'timescaledb'")
     )
     if schema is not None:
-        op.execute(HYPERTABLE.format(schema=schema))
+        op.execute(HYPERTABLES.format(schema=schema))
         if connection.scalar(text("SHOW timescaledb.license")) == "timescale":
             op.execute(COMPRESSION.format(schema=schema))
     op.execute((SCRIPTS / "views.sql").read_text())

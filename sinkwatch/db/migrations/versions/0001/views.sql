@@ -57,7 +57,29 @@ FROM sinkwatch.scene;
 COMMENT ON VIEW public.scenes IS 'Accepted passes of the satellite';
 
 CREATE VIEW public.alerts AS
-SELECT id AS alert, track, kind, state, level, onset, raised, updated,
-    lon, lat, size_mm, asset, sensors, points, size_std_mm, alternatives_mm
-FROM sinkwatch.alert;
+SELECT a.id AS alert, a.track, a.kind, a.state, a.level, a.onset, a.raised, a.updated,
+    a.lon, a.lat, a.size_mm, a.asset, a.sensors, a.points, a.size_std_mm, a.alternatives_mm,
+    a.assets, c.time AS acknowledged, c.acknowledged_by, c.note
+FROM sinkwatch.alert a
+LEFT JOIN sinkwatch.alert_change c ON c.alert = a.id AND c.position = a.acknowledgement;
 COMMENT ON VIEW public.alerts IS 'Alerts as they now stand. A negative size_mm is subsidence';
+
+CREATE VIEW public.alert_history AS
+SELECT alert, row_number() OVER (PARTITION BY alert ORDER BY position) AS entry,
+    time, state, level, size_mm, reason, acknowledged_by, note
+FROM sinkwatch.alert_change;
+COMMENT ON VIEW public.alert_history IS 'Each turn that an alert took, and each acknowledgement';
+
+CREATE VIEW public.sensors AS
+SELECT name AS sensor, lon, lat, last_reading FROM sinkwatch.sensor;
+COMMENT ON VIEW public.sensors IS 'Ground sensors';
+
+CREATE VIEW public.readings AS
+SELECT s.name AS sensor, r.time, r.up_mm,
+    nullif(r.east_mm, 'NaN') AS east_mm,
+    nullif(r.north_mm, 'NaN') AS north_mm,
+    f.path AS source
+FROM sinkwatch.reading r
+JOIN sinkwatch.sensor s ON s.id = r.sensor
+LEFT JOIN sinkwatch.sensor_file f ON f.id = r.source;
+COMMENT ON VIEW public.readings IS 'Readings in mm from the sensor''s own zero, positive up';

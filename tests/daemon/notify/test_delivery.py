@@ -7,11 +7,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from sinkwatch import config
-from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.notify import delivery
 from sinkwatch.db import outbox
 from sinkwatch.db.connect import open_database
+from tests.daemon.notify.sending import deliver
 from tests.daemon.webhook import SECRET, running_webhook
 
 TEXT = r"<b>Line</b> & *9* [x](y) :smile: C:\new"
@@ -40,13 +39,6 @@ def log(caplog, monkeypatch):
     caplog.set_level(logging.DEBUG)
     monkeypatch.setattr(logging.root, "handlers", [logging.StreamHandler(text)])
     return text
-
-
-def deliver(engine, url, name="ops"):
-    recipient = delivery.open_recipient(config.Notify(name=name, url=url))
-    delivery.deliver(engine, recipient, Control())
-    with engine.connect() as connection:
-        return outbox.unsent(connection)
 
 
 def test_down_then_up_with_back_off_and_in_order(engine, webhook, clock, log):

@@ -1,0 +1,1 @@
+"""Ground sensors: `intake` stores their files and posts, and `values` reads them at each pass."""

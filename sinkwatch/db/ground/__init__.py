@@ -1,0 +1,1 @@
+"""Ground sensors, their readings and files, and assets."""

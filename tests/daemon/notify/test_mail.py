@@ -1,0 +1,61 @@
+"""The outbox, sent to a real SMTP server."""
+
+import email
+import email.policy
+import socket
+
+import pytest
+from aiosmtpd.controller import Controller
+
+from sinkwatch.db import outbox
+from sinkwatch.db.connect import open_database
+from tests.daemon.notify.sending import deliver
+
+TITLE = "Línia 9\r\nBcc: thief@example.org\n\n<b>x</b> =?utf-8?q?=0ABcc?="
+BODY = '<a href="x">Plaça</a> & <script>\n.\nBcc: thief@example.org\n' + "long " * 300
+
+
+class Mailbox:
+    def __init__(self):
+        self.answer, self.envelopes = "250 OK", []
+
+    async def handle_DATA(self, _server, _session, envelope):
+        if self.answer.startswith("250"):
+            self.envelopes.append(envelope)
+        return self.answer
+
+
+@pytest.fixture
+def mailbox():
+    with socket.create_server(("127.0.0.1", 0)) as probe:  # the controller cannot pick a port
+        port = probe.getsockname()[1]
+    box = Mailbox()
+    box.url = f"mailto://127.0.0.1:{port}?from=watch@example.org&to=ops@example.org"
+    controller = Controller(box, "127.0.0.1", port, server_hostname="localhost", ready_timeout=60)
+    controller.start()
+    yield box
+    controller.stop()
+
+
+@pytest.fixture
+def engine(embedded_url, tmp_path):
+    with open_database(tmp_path, embedded_url) as database:
+        with database.engine.begin() as connection:
+            outbox.enqueue(connection, outbox.Message("m", None, "ops", TITLE, BODY))
+        yield database.engine
+
+
+def test_users_text_stays_text(engine, mailbox):
+    assert deliver(engine, mailbox.url) == []
+    (envelope,) = mailbox.envelopes
+    mail = email.message_from_bytes(envelope.content, policy=email.policy.default)
+    assert (envelope.rcpt_tos, mail["Bcc"]) == (["ops@example.org"], None)
+    assert mail["Subject"] == " ".join(TITLE.split())
+    assert [part.get_content_type() for part in mail.walk()] == ["text/plain"]
+    assert mail.get_content().split() == BODY.split()
+
+
+def test_a_refused_mail_waits(engine, mailbox):
+    mailbox.answer = "451 Try again later"
+    (message,) = deliver(engine, mailbox.url)
+    assert (message.attempts, message.last_error) == (1, "the service did not accept it")
