@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from scipy.special import logsumexp
 
-from sinkwatch.assessment.layout import USUAL_TROUGH_M
+from sinkwatch.assessment.layout import POSITION_ERROR_M, USUAL_TROUGH_M
 from sinkwatch.assessment.motion.series import SIGNIFICANT_STD
-from sinkwatch.values import Floats
+from sinkwatch.values import Floats, Mask
 
 Support = Literal["fitted", "no_trough", "too_few_values", "width_unresolved", "poor_fit"]
 
@@ -30,6 +30,8 @@ OUTLIER_STD = 3.5
 MAX_OUTLIER_SHARE, MAX_MISFIT = 0.25, 1.8
 # Volume goes with depth times width, and is of no use if either is more vague than this.
 MAX_RELATIVE_STD = 0.3
+# Markers are surveyed.
+SENSOR_POSITION_ERROR_M = 0.5
 _ROUNDS = 6
 
 
@@ -41,7 +43,7 @@ class Samples:
     along: Floats  # chainage from the section's middle, in half-lengths of the window
     up_mm: Floats
     std_mm: Floats
-    position_std_m: Floats
+    surveyed: Mask  # a sensor, not a point
 
 
 @dataclass(frozen=True)
@@ -80,19 +82,24 @@ def fit_trough(samples: Samples, axes_m: Floats) -> Trough:
     # Large errors to begin with keep one sharp value from steering the first round.
     std_mm = np.hypot(samples.std_mm, np.std(samples.up_mm) / 2)
     weight = std_mm**-2.0
+    position_std_m = np.where(samples.surveyed, SENSOR_POSITION_ERROR_M, POSITION_ERROR_M)
     for _ in range(_ROUNDS):
         model, _, chance = _solve(design, samples.up_mm, weight, prior)
         best = int(chance.argmax())
         parts_mm = bells[best] * model[best, :bores]
         flank = np.abs(parts_mm * samples.offset_m).sum(1) / WIDTHS_M[best] ** 2
-        errors_mm = samples.std_mm, flank * samples.position_std_m, SHAPE_ERROR * parts_mm.sum(1)
+        errors_mm = samples.std_mm, flank * position_std_m, SHAPE_ERROR * parts_mm.sum(1)
         std_mm = np.linalg.norm(errors_mm, axis=0)
         misfit = (samples.up_mm - design[best] @ model[best]) / std_mm
         weight = std_mm**-2.0 / (1 + (misfit / OUTLIER_STD) ** 4)
     inlier = np.abs(misfit) <= OUTLIER_STD
     outliers = int(count - inlier.sum())
     scatter = np.sqrt(misfit[inlier] @ misfit[inlier] / max(inlier.sum() - 3, 1))
-    if outliers > MAX_OUTLIER_SHARE * count or scatter > MAX_MISFIT or inlier.sum() < MIN_VALUES:
+    # Many points that are wrong alike must not outvote the few sensors.
+    share = max(
+        outliers / count, (samples.surveyed & ~inlier).sum() / max(samples.surveyed.sum(), 1)
+    )
+    if share > MAX_OUTLIER_SHARE or scatter > MAX_MISFIT or inlier.sum() < MIN_VALUES:
         return Trough("poor_fit", count, outliers=outliers)
     model, covariance, chance = _solve(design, samples.up_mm, weight / max(scatter, 1) ** 2, prior)
 

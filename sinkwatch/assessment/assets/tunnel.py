@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from sinkwatch.assessment.assets.summary import newest_day, radar_step_mm, sensor_step_mm
 from sinkwatch.assessment.assets.trough import Samples, Trough, fit_trough
 from sinkwatch.assessment.layout import (
-    POSITION_ERROR_M,
     TROUGH_FIT_M,
     TUNNEL_ZONE_M,
     USUAL_TROUGH_M,
@@ -25,8 +24,6 @@ from sinkwatch.values import Floats, Ints, Mask
 SECTION_M = 2 * USUAL_TROUGH_M
 # A trough is fitted this far either way along the axis, so neighbouring sections share values.
 FIT_REACH_M = SECTION_M
-# Markers are surveyed.
-SENSOR_POSITION_ERROR_M = 0.5
 # While the face passes, an older reading no longer belongs with the rest.
 MAX_AGE_DAYS = 40.0
 
@@ -145,10 +142,9 @@ def _sections(
         company, axes_m = _bores_beside(bores, bore, middle_m)
         along = (chainage_m - middle_m) / FIT_REACH_M
         rows = usable & (np.abs(along) <= 1) & (values.offset_m[:, company].min(1) <= TROUGH_FIT_M)
-        position_std_m = np.where(values.source < 0, SENSOR_POSITION_ERROR_M, POSITION_ERROR_M)
         samples = Samples(
             values.offset_m[rows][:, company],
-            *(v[rows] for v in (along, values.up_mm, values.std_mm, position_std_m)),
+            *(v[rows] for v in (along, values.up_mm, values.std_mm, values.source < 0)),
         )
         trough = fit_trough(samples, axes_m)
         face_m2 = len(company) * np.pi * (asset.diameter_m or np.nan) ** 2 / 4

@@ -8,7 +8,13 @@ import numpy as np
 
 from sinkwatch.assessment.days import day_of
 from sinkwatch.assessment.levels.board import Evidence, boards, news_of, read_board
-from sinkwatch.assessment.levels.gauges import Gauge, radar_gauge, radar_spots, sensor_gauges
+from sinkwatch.assessment.levels.gauges import (
+    MIN_POINT_BASE_M,
+    Gauge,
+    radar_gauge,
+    radar_spots,
+    sensor_gauges,
+)
 from sinkwatch.assessment.levels.standing import AMBER, KINDS, Kind, Standing, follow, levels_of
 from sinkwatch.assessment.motion.radar import PointMotion
 from sinkwatch.assessment.motion.sensors import SensorMotion
@@ -31,6 +37,18 @@ class Zone:
             gauges += radar_gauge(track, radar_spots(track, members, kind, levels), kind, levels)
         return gauges
 
+    def radar_bound(self, kind: Kind) -> float:
+        """No value from the radar is larger. It is cheap, and most assets need no more."""
+        sizes = [0.0]
+        for track, members in self.points:
+            if kind == "tilt":
+                now_mm = track.now_mm[members]
+                sizes.append((np.fmax.reduce(now_mm) - np.fmin.reduce(now_mm)) / MIN_POINT_BASE_M)
+            else:
+                pooled = track.settlement if kind == "settlement" else track.velocity
+                sizes.append(np.fmax.reduce(np.abs(pooled.value[members])))
+        return float(np.fmax.reduce(sizes))
+
 
 def zones(evidence: Evidence) -> Iterator[Zone]:
     layout, sensors = evidence.layout, evidence.sensors
@@ -45,19 +63,28 @@ def assess_assets(
     evidence: Evidence,
     standings: Sequence[Standing],
     after: datetime | None,
+    *,
     corrected: bool = False,
+    readings_only: bool = False,
 ) -> list[Standing]:
     """What the data newer than `after` make of the open `standings`, in time order.
 
     No track's last pass may be later than a new reading: assess the readings up to a pass first.
+    `corrected`: older data have changed. `readings_only`: no track has, so assets without sensors
+    are passed over.
     """
     before = {(s.finding.asset, s.finding.kind): s for s in standings if s.open}
     after_day, history = day_of(after) if after else -np.inf, []
     for zone in zones(evidence):
+        if readings_only and not zone.sensors:
+            continue
         for kind in KINDS:
             if (levels := levels_of(zone.asset.limits, kind)) is None:
                 continue
-            standing, gauges = before.get((zone.asset.name, kind)), zone.gauges(kind)
+            standing = before.get((zone.asset.name, kind))
+            if standing is None and not zone.sensors and zone.radar_bound(kind) < levels[0]:
+                continue
+            gauges = zone.gauges(kind)
             if standing is None and not any((gauge.grade >= AMBER).any() for gauge in gauges):
                 continue
             everything = np.arange(len(gauges))

@@ -75,6 +75,7 @@ def assess_site(
     limits: Limits,
     standings: Sequence[Standing],
     after: datetime | None,
+    *,
     corrected: bool = False,
 ) -> list[Standing]:
     """As `assess_assets`. The tracks must hold the points of `site_points` and of open alerts."""

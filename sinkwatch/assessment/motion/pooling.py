@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sinkwatch.assessment.layout import nearest
+from sinkwatch.assessment.layout import FOLLOW_SHARE, nearest
 from sinkwatch.assessment.motion.series import SIGNIFICANT_STD
 from sinkwatch.values import Floats, Ints, Mask
 
@@ -16,6 +16,8 @@ ALIKE_STD = 2.0
 SHARED_VARIANCE = 0.4
 # A trough's deepest point may show twice its best neighbour's motion; a wrong cycle shows more.
 MAX_PEAK_RATIO = 2.0
+# Noise takes one neighbour in 160 this far in a given direction.
+FOLLOW_STD = 2.5
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,30 @@ def neighbours_of(position_m: Floats, usable: Mask, reach_m: float) -> tuple[Int
 
 
 def pool(value: Floats, std: Floats, earlier: Floats, neighbours: tuple[Ints, Mask]) -> Pooled:
+    """`earlier` is the value at the pass before, or NaN.
+
+    A sudden motion counts at once if two neighbours share it. Two spikes do now and then fall side
+    by side, so what a single one among many shares must last for a pass.
+    """
+    lone = _pool(value, std, earlier, neighbours).lone
+    # A point that has been astray must not turn a neighbour's spike into a shared motion.
+    value = np.where(_pool(earlier, std, earlier, neighbours).lone, np.nan, value)
+    sudden = _pool(value, std, earlier, neighbours)
+    index, found = neighbours
+    sign = np.sign(value)
+    shown = sign[:, None] * value[index]
+    least = np.maximum(FOLLOW_SHARE * np.abs(sudden.value)[:, None], FOLLOW_STD * std[index])
+    broad = ((found & (shown >= least)).sum(1) >= 2) | (found.sum(1) < 2)
+    room = np.maximum(sign * earlier, 0) + ALIKE_STD * std
+    lasting = _pool(sign * np.fmin(np.abs(value), room), std, earlier, neighbours)
+    return Pooled(
+        np.where(broad, sudden.value, lasting.value),
+        np.where(broad, sudden.std, lasting.std),
+        lone,
+    )
+
+
+def _pool(value: Floats, std: Floats, earlier: Floats, neighbours: tuple[Ints, Mask]) -> Pooled:
     """Averages a point with the neighbours that are alike, which leaves edges sharp.
 
     With none alike it counts only as far as its best neighbour goes, or as far as it already went
@@ -60,8 +86,14 @@ def pool(value: Floats, std: Floats, earlier: Floats, neighbours: tuple[Ints, Ma
     together = alike.any(1)
     # One sharp value must not lend its weight to vague neighbours, and so vouch for itself.
     vouched = together & (size <= np.maximum(MAX_PEAK_RATIO * best, SIGNIFICANT_STD * std))
+    pooled = np.where(vouched, mean, sign * backed)
+    # It is no surer than the witness that shows it most clearly, or than all of them together.
+    clarity = np.where(found, sign[:, None] * others / others_std, 0)
+    witnessed = np.linalg.norm(np.where(alike, clarity, 0).clip(0), axis=1)
+    witnessed = np.maximum(witnessed, clarity.max(1, initial=0))
+    pooled_std = np.where(vouched, mean_std, std)
     return Pooled(
-        np.where(found.any(1), np.where(vouched, mean, sign * backed), np.nan),
-        np.where(vouched, mean_std, std),
+        np.where(found.any(1), pooled, np.nan),
+        np.maximum(pooled_std, np.abs(pooled) / np.maximum(witnessed, 1)),
         found.any(1) & ~peak & (size > SIGNIFICANT_STD * std),
     )

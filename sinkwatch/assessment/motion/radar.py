@@ -23,6 +23,12 @@ HISTORY_DAYS = 2 * YEAR_DAYS
 FRESH_PASSES = 3
 # No value is better than this, whatever its stated error.
 MIN_STD_MM = 0.3
+# A series' roughest values are put down to real motion, not noise: this share, and this many more.
+EVENT_SHARE, EVENT_VALUES = 0.03, 3
+# What leaving those out takes from the scatter of normal noise.
+TAIL_GAIN = 1.2
+# A longer window gives no velocity where the series is this far from a line: an old step is in it.
+MAX_LINE_MISFIT = 2.0
 # Concrete and steel.
 EXPANSION_MM_M_K = 0.01
 # Half the yearly range of temperature in a temperate climate.
@@ -118,9 +124,10 @@ def point_motion(layout: Layout, radar: RadarSeries) -> PointMotion:
     now_mm = np.where(fresh, up_mm[rows, newest], np.nan)
     swing = terms[newest] - first @ terms / np.maximum(first.sum(1), 1)[:, None]
     variance = noise_mm[rows, newest] ** 2 + zero_std_mm**2 + _variance(swing, covariance)
+    tame_mm = _tame_newest(up_mm, noise_mm, newest)
     rate, rate_std, rate_from = series.steadiest(
         [
-            _rate(days, up_mm, noise_mm, terms, covariance, window)
+            _rate(days, tame_mm, noise_mm, terms, covariance, window)
             for window in series.VELOCITY_WINDOWS_DAYS
         ]
     )
@@ -142,7 +149,9 @@ def point_motion(layout: Layout, radar: RadarSeries) -> PointMotion:
         now_mm=now_mm,
         now_std_mm=np.sqrt(variance),
         settlement=pool(now_mm, np.sqrt(variance), earlier_mm, neighbours),
-        velocity=pool(np.where(fresh, rate, np.nan), rate_std, np.zeros(len(rate)), neighbours),
+        velocity=pool(
+            np.where(fresh, rate, np.nan), rate_std, np.full(len(rate), np.nan), neighbours
+        ),
         velocity_from_day=rate_from,
         detectable_step_mm=radar.detectable_step_mm / look[:, 2],
     )
@@ -151,7 +160,12 @@ def point_motion(layout: Layout, radar: RadarSeries) -> PointMotion:
 def _noise_mm(values_mm: Floats, stated_mm: Floats) -> Floats:
     """The stated errors, raised where a point's own scatter belies them."""
     usual_mm = series.median_of(stated_mm, np.isfinite(values_mm))
-    excess = np.fmax(series.median(series.roughness(values_mm)) / usual_mm, 1)
+    rough_mm = np.sort(series.roughness(values_mm))
+    kept = np.isfinite(rough_mm).sum(1) * (1 - EVENT_SHARE) - EVENT_VALUES
+    # Real noise has long tails, which a median would not see.
+    calm_mm = np.where(np.arange(rough_mm.shape[1]) < kept[:, None], rough_mm, 0)
+    tails_mm = np.sqrt((calm_mm**2).sum(1) / np.maximum(kept, 1)) / series.MAD_TO_STD
+    excess = np.fmax(np.fmax(series.median(rough_mm), TAIL_GAIN * tails_mm) / usual_mm, 1)
     return np.asarray(stated_mm * excess[:, None])
 
 
@@ -205,6 +219,16 @@ def _zero(
     return zero_mm, std_mm
 
 
+def _tame_newest(up_mm: Floats, noise_mm: Floats, newest: Ints) -> Floats:
+    """No later value can yet expose the newest as a spike, and it has most leverage on a slope."""
+    at, before_mm = (np.arange(len(up_mm)), newest), series.previous(up_mm)
+    pace_mm = np.nan_to_num(series.previous(np.abs(up_mm - before_mm)))
+    room_mm = pace_mm[at] + series.SAME_RATE_STD * noise_mm[at]
+    tame_mm = up_mm.copy()
+    tame_mm[at] = np.clip(up_mm[at], before_mm[at] - room_mm, before_mm[at] + room_mm)
+    return tame_mm
+
+
 def _rate(
     days: Floats, up_mm: Floats, noise_mm: Floats, terms: Floats, season: Floats, window: float
 ) -> tuple[Floats, Floats, Floats]:
@@ -220,7 +244,13 @@ def _rate(
     gain = weight * centred / spread[:, None]
     wander = WANDER_MM2_YR * YEAR_DAYS / np.maximum(span_days, 1)
     variance = 1 / spread + wander + _variance(gain @ terms[inside], season)
-    return (gain * np.nan_to_num(up_mm)).sum(1), np.sqrt(variance), days[known.argmax(1)]
+    up_mm = np.nan_to_num(up_mm)
+    rate = (gain * up_mm).sum(1)
+    if window > series.VELOCITY_WINDOWS_DAYS[0]:
+        mean_mm = (weight * up_mm).sum(1) / np.where(enough, weight.sum(1), np.nan)
+        squares = (weight * (up_mm - mean_mm[:, None] - rate[:, None] * centred) ** 2).sum(1)
+        rate[squares > MAX_LINE_MISFIT**2 * (known.sum(1) - 2)] = np.nan
+    return rate, np.sqrt(variance), days[known.argmax(1)]
 
 
 def _variance(gain: Floats, covariance: Floats) -> Floats:

@@ -3,12 +3,15 @@
 import numpy as np
 
 from sinkwatch.assessment.days import YEAR_DAYS
+from sinkwatch.assessment.motion.series import MAD_TO_STD, median
 from sinkwatch.values import Floats
 
 # Late July: the north's warmest time and the south's coldest.
 _MIDSUMMER_DAY = 205
 # How far ground wanders off its trend in a year without an event.
 WANDER_MM2_YR = 2.0
+# Long enough for wandering to stand out from noise.
+_WANDER_DAYS = 120.0
 # Wide enough for any steady subsidence; it only keeps a very short series solvable.
 _TREND_STD_MM_YR = 30.0
 # A surprise this large is a step or spike, and says nothing about the season.
@@ -35,18 +38,30 @@ def fit_season(
     design = np.column_stack([terms, (days - days[0]) / YEAR_DAYS])
     mean = np.column_stack([prior[0], np.zeros(rows)])
     weight = np.column_stack([prior[1], np.full(rows, _TREND_STD_MM_YR)]) ** -2.0
-    model = mean
+    model, wander = mean, np.full(rows, WANDER_MM2_YR)
     for _ in range(_ROUNDS):
-        gram = _whitened_gram(days, values_mm, std_mm, design, model)
+        gram = _whitened_gram(days, (values_mm, std_mm), design, model, wander)
         covariance = np.linalg.inv(gram[:, :-1, :-1] + weight[:, None] * np.eye(design.shape[1]))
         model = np.einsum("rij,rj->ri", covariance, gram[:, :-1, -1] + weight * mean)
+        wander = _wander_mm2_yr(days, values_mm - model @ design.T, std_mm)
     return model[:, :-1], covariance[:, :-1, :-1]
 
 
+def _wander_mm2_yr(days: Floats, left_mm: Floats, std_mm: Floats) -> Floats:
+    """Ground that speeds up or slows down wanders more, or its bend would pass for a season."""
+    back = np.searchsorted(days, days - _WANDER_DAYS, "right") - 1
+    later = np.flatnonzero(back >= 0)
+    change_mm = MAD_TO_STD * median(np.abs(left_mm[:, later] - left_mm[:, back[later]]))
+    return np.fmax(
+        (change_mm**2 - 2 * median(std_mm) ** 2) * YEAR_DAYS / _WANDER_DAYS, WANDER_MM2_YR
+    )
+
+
 def _whitened_gram(
-    days: Floats, values_mm: Floats, std_mm: Floats, design: Floats, model: Floats
+    days: Floats, measured: tuple[Floats, Floats], design: Floats, model: Floats, wander: Floats
 ) -> Floats:
     """Normal equations of [design, value], each column passed through the walk's Kalman filter."""
+    values_mm, std_mm = measured
     rows, size = len(values_mm), design.shape[1] + 1
     known = np.isfinite(values_mm)
     values_mm, noise = np.where(known, values_mm, 0), np.where(known, std_mm, 1) ** 2
@@ -57,7 +72,7 @@ def _whitened_gram(
         surprise[:, :-1] += design[k]
         surprise[:, -1] += values_mm[:, k]
         misfit = (surprise[:, -1] - (surprise[:, :-1] * model).sum(1)) ** 2
-        variance += WANDER_MM2_YR * gap_days / YEAR_DAYS
+        variance += wander * gap_days / YEAR_DAYS
         broken = known[:, k] & (misfit > _BREAK_STD**2 * (variance + noise[:, k]))
         variance += broken * misfit * _BREAK_STD**2
         weight = known[:, k] / (variance + noise[:, k])

@@ -28,6 +28,8 @@ ZERO_DAYS = 3
 LOGGER_INTERVAL_DAYS = 0.25
 # A reading this far from the two before it may be a spike.
 LEAP_STD = 3.0
+# Daily values this noisy, as from GNSS, spike too often for one of them to count alone.
+NOISY_MM = 2.0
 # A sensor silent for this long, and for several of its intervals, has been given up.
 STALE_DAYS, STALE_INTERVALS = 90.0, 3.0
 # Errors of daily values, GNSS above all, stay alike for about this long.
@@ -49,6 +51,7 @@ class SensorMotion:
     daily: Daily  # from the sensor's own zero, free of the season as last fitted
     days: Floats
     interval_days: Floats  # since the reading before
+    read_mm: Floats  # as it was read
     up_mm: Floats  # since its first days; a logger's unrepeated leap is held back
     std_mm: Floats
     velocity_mm_yr: Floats  # NaN until there are enough readings
@@ -81,15 +84,13 @@ def sensor_motion(layout: Layout, readings: Readings, now: datetime) -> list[Sen
     noises_mm = [_reading_noise_mm(days, up_mm, daily) for _, days, up_mm, daily in found]
     position_m = np.array([places[name] for name, *_ in found]).reshape(-1, 2)
     held = _hold_back_leaps([f[1:3] for f in found], noises_mm, position_m, layout.radius_m)
-    return sorted(
-        (
-            _motion(name, places[name], days, up_mm, noise_mm, daily, season)
-            for (name, days, _, daily), up_mm, noise_mm, season in zip(
-                found, held, noises_mm, seasons, strict=True
-            )
-        ),
-        key=lambda sensor: sensor.name,
-    )
+    motions = [
+        _motion(name, places[name], days, (read_mm, up_mm), noise_mm, daily, season)
+        for (name, days, read_mm, daily), up_mm, noise_mm, season in zip(
+            found, held, noises_mm, seasons, strict=True
+        )
+    ]
+    return sorted(motions, key=lambda sensor: sensor.name)
 
 
 def _reading_noise_mm(days: Floats, up_mm: Floats, daily: Daily) -> Floats:
@@ -107,7 +108,7 @@ def _hold_back_leaps(
     radius_m: float,
 ) -> list[Floats]:
     """A logger's leap counts once it is repeated, or at once if a sensor nearby leapt with it."""
-    middles_mm = [series.median(series.trailing(up_mm, 3)) for _, up_mm in readings]
+    middles_mm = [_middles_mm(up_mm) for _, up_mm in readings]
     leaps = []
     for (days, up_mm), middle_mm, noise_mm in zip(readings, middles_mm, noises_mm, strict=True):
         leap = np.flatnonzero(np.abs(up_mm - middle_mm) > LEAP_STD * noise_mm)
@@ -123,9 +124,18 @@ def _hold_back_leaps(
                 last = np.searchsorted(their_days, when, "right") - 1
                 together = (last >= 0) & (when - their_days[last] < interval)
                 doubtful &= ~(together & (their_mm[last] / size_mm >= FOLLOW_SHARE))
-        held.append(up_mm.copy())
-        held[-1][leap[doubtful]] = middles_mm[me][leap[doubtful]]
+        daily = np.rint(np.diff(days, prepend=-np.inf)) == 1
+        wait = daily & (noises_mm[me] >= NOISY_MM)
+        wait[leap[doubtful]] = True
+        held.append(np.where(wait, middles_mm[me], up_mm))
     return held
+
+
+def _middles_mm(up_mm: Floats) -> Floats:
+    """The median of each reading and the two before it; until there are three, the first."""
+    middles_mm = series.median(series.trailing(up_mm, 3))
+    middles_mm[:2] = up_mm[0]
+    return middles_mm
 
 
 def _seasons(dailies: Sequence[Daily]) -> list[Floats]:
@@ -164,17 +174,17 @@ def _motion(
     name: str,
     position_m: Floats,
     days: Floats,
-    up_mm: Floats,
+    read_and_held_mm: tuple[Floats, Floats],
     noise_mm: Floats,
     daily: Daily,
     season: Floats,
 ) -> SensorMotion:
-    day = day_numbers(days)
+    day, (read_mm, up_mm) = day_numbers(days), read_and_held_mm
     first = daily.up_mm[np.floor(daily.days) < np.floor(days[0]) + ZERO_DAYS]
     zeros_mm = series.median(series.trailing(first, ZERO_DAYS))
     zero_mm = zeros_mm[np.clip(day - 1, 0, len(first) - 1)]
     # On the first day only the readings so far can give the zero.
-    opening_mm = series.median(series.trailing(up_mm[:3], 3))
+    opening_mm = _middles_mm(read_mm[:3])
     zero_mm[day == 0] = opening_mm[np.minimum(np.flatnonzero(day == 0), 2)]
     zero_std_mm = daily.noise_mm[day] / np.sqrt(np.clip(day, 1, len(first)))
 
@@ -196,6 +206,7 @@ def _motion(
         daily=replace(daily, up_mm=steady_mm),
         days=days,
         interval_days=np.diff(days, prepend=np.nan),
+        read_mm=read_mm,
         up_mm=up_mm - zero_mm - swing_mm,
         std_mm=np.hypot(noise_mm, zero_std_mm),
         velocity_mm_yr=rate,

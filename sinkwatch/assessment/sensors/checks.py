@@ -51,9 +51,15 @@ class SensorCheck:
 
 
 def check_sensors(
-    layout: Layout, sensors: Sequence[SensorMotion], tracks: Sequence[PointMotion]
+    layout: Layout,
+    sensors: Sequence[SensorMotion],
+    tracks: Sequence[PointMotion],
+    datum: str | None = None,
 ) -> list[SensorCheck]:
-    """One for each of the layout's sensors. It depends on the data alone, not on earlier calls."""
+    """One for each of the layout's sensors. It depends on the data alone, not on earlier calls.
+
+    `datum` names the sensor that the radar is tied to.
+    """
     motions = {sensor.name: sensor for sensor in sensors}
     reach_m = SURROUNDING_RADII * layout.radius_m
     around = KDTree(layout.sensors_m).query_ball_point(
@@ -72,6 +78,8 @@ def check_sensors(
         )
         jumps = lone_jumps(sensor, others, tracks, layout.radius_m)
         verdict = comparisons[0].verdict if comparisons else "no_points"
+        if verdict == "agrees" and place.name == datum:
+            verdict = "not_independent"
         disagreement = None
         if jumps and abs(offset_mm := sum(jump.size_mm for jump in jumps)) >= MIN_JUMP_MM:
             verdict, last = "sensor_jumped", jumps[-1]
@@ -95,6 +103,7 @@ def disagreement_state(before: AlertState | None, check: SensorCheck) -> AlertSt
     if before == "provisional":
         return "retracted"
     if before == "confirmed":
+        agrees = any(comparison.verdict == "agrees" for comparison in check.tracks)
         # Losing sight of a disagreement does not end it.
-        return "resolved" if check.verdict in ("agrees", "sensor_jumped") else "confirmed"
+        return "resolved" if check.verdict == "sensor_jumped" or agrees else "confirmed"
     return None

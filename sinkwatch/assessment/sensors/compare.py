@@ -9,6 +9,7 @@ import numpy as np
 
 from sinkwatch.assessment.days import YEAR_DAYS, time_of
 from sinkwatch.assessment.layout import (
+    FOLLOW_SHARE,
     POSITION_ERROR_M,
     SURROUNDING_RADII,
     USUAL_TROUGH_M,
@@ -178,7 +179,9 @@ def at_passes(daily: Daily, values_mm: Floats, days: Floats) -> tuple[Floats, Fl
 def _outcast(track: PointMotion, around: Ints, sensor: SensorMotion) -> Mask:
     """Points that neither their neighbours nor the sensor bear out: wrong by a cycle, mostly."""
     gap_mm = np.abs(track.now_mm[around] - sensor.up_mm[-1])
-    return np.asarray(track.settlement.lone[around] & (gap_mm > np.abs(track.now_mm[around]) / 2))
+    return np.asarray(
+        track.settlement.lone[around] & (gap_mm > FOLLOW_SHARE * np.abs(track.now_mm[around]))
+    )
 
 
 def _seen_from(
@@ -242,13 +245,16 @@ def _apart(gaps_mm: Floats, noise_mm: Floats, distance_m: Floats, near: Mask) ->
     slack_mm = np.maximum(MIN_JUMP_MM, WITNESS_STD * noise_mm) + uneven_mm
     known_near = known & near[:, None]
     side = np.sign(series.median_of(gaps_mm.T, known_near.T))
+    around_mm = side * series.median_of(gaps_mm.T, known.T)
     gaps_mm = np.where(known_near, side * gaps_mm, 0)
     # Could the points have seen it, had the ground under the sensor really moved that much?
     power = ((gaps_mm * felt_share(distance_m)[:, None] / noise_mm) ** 2).sum(0, where=known_near)
 
     def beyond(share: float) -> Mask:
         outside = np.all(gaps_mm > share * AGREEMENT_MM, 0, where=known_near)
-        clear = (gaps_mm > share * slack_mm).sum(0) >= np.clip(known_near.sum(0), 1, 2)
+        # One point can be wrong: a second must bear it out, or else the ground all around.
+        enough = np.where((known_near.sum(0) == 1) & (around_mm > share * MIN_JUMP_MM), 1, 2)
+        clear = (gaps_mm > share * slack_mm).sum(0) >= enough
         return np.asarray(outside & clear & (power >= (share * WITNESS_STD) ** 2))
 
     starts, holds = beyond(1) & (known.sum(0) >= MIN_SURROUNDING_POINTS), beyond(RELEASE_SHARE)

@@ -139,7 +139,8 @@ def usual_rate_mm_day(days: Floats, values_mm: Floats) -> float:
 def _first_reading_day(sensor: SensorMotion, step: _Step) -> float:
     """The daily medians give the day; a logger's own readings give the hour."""
     start, stop = np.searchsorted(sensor.days, [step.before_day, np.floor(step.after_day) + 1])
-    past = (sensor.up_mm[start:stop] - sensor.up_mm[max(start - 1, 0)]) / step.size_mm > 0.5
+    before_mm = series.median(sensor.read_mm[max(start + 1 - SIDE_VALUES, 0) : start + 1])
+    past = (sensor.read_mm[start:stop] - before_mm) / step.size_mm > 0.5
     return float(sensor.days[start + past.argmax()] if past.any() else step.after_day)
 
 
