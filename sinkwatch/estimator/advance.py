@@ -5,16 +5,17 @@ from copy import deepcopy
 
 import numpy as np
 
-from sinkwatch.estimator.design import has_temperatures
-from sinkwatch.estimator.model import refit_local, refit_regional
+from sinkwatch.estimator.changes.watch import conclude
+from sinkwatch.estimator.model.design import has_temperatures
+from sinkwatch.estimator.model.layers import refit_local, refit_regional
 from sinkwatch.estimator.refit import admit_new_points
 from sinkwatch.estimator.results import no_points, report_points, report_scene
-from sinkwatch.estimator.series import Changes, Snapshot, past_of, revised_since
+from sinkwatch.estimator.series import Changes, Snapshot, note_latest, past_of, revised_since
 from sinkwatch.estimator.start import first_solution
 from sinkwatch.estimator.state import State
 from sinkwatch.estimator.track import Track
 from sinkwatch.estimator.update import extend
-from sinkwatch.values import Acquisition, Event, Floats, Points, SensorValues, Stack, Update
+from sinkwatch.values import Acquisition, Floats, Points, SensorValues, Stack, Update
 
 
 def advance(
@@ -27,29 +28,30 @@ def advance(
     """
     acquisitions = stack.acquisitions
     thermal, newest = has_temperatures(acquisitions), len(acquisitions) - 1
-    events: list[Event] = []
     if state is None:
         started = first_solution(stack, track) if newest + 1 >= track.min_scenes else None
         if started is None:
             return None, Update([], no_points(), *Changes.none(), [])
         state, admitted = started
+        outcome = conclude(state, track, acquisitions, sensors)
         changes = past_of(state, np.arange(len(state.points)), admitted)
         reported = range(newest + 1)
     else:
         before = Snapshot.of(state)
-        events = extend(state, track, acquisitions, stack.read(newest))
+        outcome = extend(state, track, acquisitions, stack.read(newest), sensors)
         changes, reported = revised_since(before, state), range(newest, newest + 1)
         if newest + 1 >= state.next_refit and state.scenes.weight[newest]:
             _refit_models(state, track, thermal)
             if found := admit_new_points(state, stack, track):
                 changes = changes.then(past_of(state, *found, known=len(before.active)))
 
+    note_latest(state)
     variance = _refit_models(state, track, thermal)
     return state, Update(
         [report_scene(state.scenes, acquisitions, scene) for scene in reported],
-        report_points(state, track, variance, thermal),
+        report_points(state, track, variance, thermal, sensors),
         *changes,
-        events,
+        *outcome,
     )
 
 
@@ -59,7 +61,7 @@ def current_points(
     """The last update's points, tied anew to the reference sensor. The state is left as it is."""
     thermal = has_temperatures(acquisitions)
     state = deepcopy(state)
-    return report_points(state, track, _refit_models(state, track, thermal), thermal)
+    return report_points(state, track, _refit_models(state, track, thermal), thermal, sensors)
 
 
 def _refit_models(state: State, track: Track, thermal: bool) -> Floats:

@@ -2,16 +2,22 @@
 
 import numpy as np
 
-from sinkwatch.estimator.design import COS, SIN, WARMING, YEARS
-from sinkwatch.estimator.model import above_ground_m
-from sinkwatch.estimator.state import Scatterers
+from sinkwatch.estimator.model.design import COS, OFFSET, SIN, WARMING, YEARS
+from sinkwatch.estimator.model.layers import above_ground_m, ground_positions_m
+from sinkwatch.estimator.sensors import line_of_sight_mm
+from sinkwatch.estimator.state import Scatterers, State
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import TERMS, Floats, Mask
+from sinkwatch.values import TERMS, Floats, Mask, SensorValues
 
 # One pixel may be a bad one; a named area with fewer points than this is not used.
 MIN_REFERENCE_POINTS = 3
 # Buildings expand in summer and the street does not, so the season's datum is the lowest third.
 LOW_SHARE = 1 / 3
+# A reference sensor ties the points within this distance, once it has a value at this many passes.
+MAX_TIE_M = 300.0
+MIN_TIE_VALUES = 8
+# Over less time than this, a sensor's yearly swing cannot be told from its trend.
+MIN_YEARS_FOR_SEASON = 1.5
 _MEAN_SHIFTS = 20
 
 
@@ -30,8 +36,9 @@ def reference_points(points: Scatterers, track: Track) -> Mask:
     return points.active if points.active.any() else ~points.active
 
 
-def datum(points: Scatterers, track: Track) -> Floats:
+def datum(state: State, track: Track, sensors: SensorValues | None) -> Floats:
     """The model coefficients of stable ground."""
+    points = state.points
     total = points.model + points.regional_model
     stable = reference_points(points, track)
     height_m = above_ground_m(points, track)
@@ -39,8 +46,32 @@ def datum(points: Scatterers, track: Track) -> Floats:
     result = np.zeros(len(TERMS))
     centre = _commonest if named_reference(points, track) is None else np.median
     result[YEARS] = centre(total[stable, YEARS])
+    tied_mm_yr = _tied_mm_yr(state, track, sensors)
+    if np.isfinite(tied_mm_yr):
+        result[YEARS] = tied_mm_yr
     result[[WARMING, COS, SIN]] = np.median(total[low][:, [WARMING, COS, SIN]], axis=0)
     return result
+
+
+def _tied_mm_yr(state: State, track: Track, sensors: SensorValues | None) -> float:
+    """The datum that gives the points around the reference sensor its velocity. NaN for none."""
+    if sensors is None or track.reference_sensor not in sensors.name:
+        return np.nan
+    points, sensor = state.points, list(sensors.name).index(track.reference_sensor)
+    place_m = track.project_m(sensors.lon[[sensor]], sensors.lat[[sensor]])
+    distance_m = np.linalg.norm(ground_positions_m(points, track) - place_m, axis=1)
+    distance_m[~points.active] = np.inf
+    enough_m = np.sort(distance_m)[:MIN_REFERENCE_POINTS][-1]
+    near = np.flatnonzero(distance_m <= max(enough_m, track.sensor_radius_m))
+    los_mm = line_of_sight_mm(sensors, sensor, track.geometry, points.pixel[near[0]])
+    terms = state.scenes.terms[np.isfinite(los_mm)]
+    if enough_m > MAX_TIE_M or len(terms) < MIN_TIE_VALUES:
+        return np.nan
+    seasonal = np.ptp(terms[:, YEARS]) >= MIN_YEARS_FOR_SEASON
+    design = terms[:, [YEARS, OFFSET, COS, SIN] if seasonal else [YEARS, OFFSET]]
+    sensor_mm_yr = np.linalg.lstsq(design, los_mm[np.isfinite(los_mm)])[0][0]
+    radar_mm_yr = np.median(points.model[near, YEARS] + points.regional_model[near, YEARS])
+    return float(radar_mm_yr - sensor_mm_yr)
 
 
 def _commonest(values: Floats) -> float:

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sinkwatch.estimator.atmosphere.screen import Screens, natural_scale_m
-from sinkwatch.estimator.changes.detection import calibrate
-from sinkwatch.estimator.design import has_temperatures
-from sinkwatch.estimator.model import above_ground_m
-from sinkwatch.estimator.neighbours import find_neighbours
+from sinkwatch.estimator.basics.neighbours import find_neighbours
+from sinkwatch.estimator.changes.detection import MIN_POINTS
+from sinkwatch.estimator.model.design import BPERP, has_temperatures
+from sinkwatch.estimator.model.layers import above_ground_m, ground_positions_m
 from sinkwatch.estimator.selection.admission import Admitted, Past, admit
 from sinkwatch.estimator.selection.candidates import find_candidates, taken_by
 from sinkwatch.estimator.selection.densify import Searches, local_velocity_mm_yr, try_candidates
@@ -18,9 +18,9 @@ from sinkwatch.estimator.selection.samples import (
     read_samples,
     screens_rad,
 )
-from sinkwatch.estimator.state import NONE, Scatterers, State
+from sinkwatch.estimator.state import CONTINUITY, NONE, Scatterers, State
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import Ints, Stack
+from sinkwatch.values import Floats, Ints, Mask, Stack
 
 # The threshold of chance falls noticeably each time the stack grows by a third.
 REFIT_GROWTH = 1 / 3
@@ -34,7 +34,7 @@ def next_refit(scenes: int) -> int:
 
 def link_neighbours(state: State, track: Track) -> None:
     points = state.points
-    position_m = track.position_m(points.pixel, above_ground_m(points, track))
+    position_m = ground_positions_m(points, track)
     points.neighbours = find_neighbours(position_m, points.active, state.reach_m)
 
 
@@ -53,11 +53,11 @@ def admit_new_points(state: State, stack: Stack, track: Track) -> tuple[Ints, Ad
     # The screens are smooth, so the nearest point's sums of them serve.
     nearest = KDTree(track.position_m(calm.pixel)).query(track.position_m(new.pixel))[1]
     new.regional, new.regional_model = calm.regional[nearest], calm.regional_model[nearest]
+    new.recent_screen_mm = calm.recent_screen_mm[nearest]
     where = _place(state.points, new)
     position_m = track.position_m(state.points.pixel[state.points.active])
     state.scale_m = track.atmosphere_scale_m or natural_scale_m(position_m)
     link_neighbours(state, track)
-    calibrate(state, where, admitted)
     return where, admitted
 
 
@@ -87,10 +87,26 @@ def _find_new(
         local_velocity_mm_yr(position_m[known:], position_m[:known], calm.model),
         Searches(terms[judged], track, thermal),
     )
+    height_m = (model[:, BPERP] - np.median(calm.model[:, BPERP])) * track.height_per_coefficient_m(
+        pixel
+    )
+    height_m += np.median(above_ground_m(calm, track))
+    passed &= ~_on_moved_ground(state, track, track.position_m(pixel, height_m), scene[0])
     if not passed.any():
         return None
     level_db = level_db[known:][passed]
     return Past(pixel[passed], scene, phase_rad[passed], level_db, model[passed], coherence[passed])
+
+
+def _on_moved_ground(state: State, track: Track, position_m: Floats, since: int) -> Mask:
+    """There, a pixel that fits a straight line may have sunk by a whole cycle."""
+    points = state.points
+    jolted = points.recent_decided[:, -1] != CONTINUITY
+    restarted = points.steady_since > np.maximum(points.first_scene, since)
+    moved = points.active & jolted & (points.moving | restarted)
+    tree = KDTree(ground_positions_m(points, track)[moved])
+    company = tree.query_ball_point(position_m, state.reach_m, return_length=True)
+    return np.asarray(company >= MIN_POINTS)
 
 
 def _place(points: Scatterers, new: Scatterers) -> Ints:

@@ -6,11 +6,11 @@ from dataclasses import fields
 import numpy as np
 
 from sinkwatch.estimator.datum import datum
-from sinkwatch.estimator.design import BPERP, COS, OFFSET, SIN, VALUE, WARMING, YEARS
-from sinkwatch.estimator.model import above_ground_m, trend_rows
-from sinkwatch.estimator.state import NONE, Scatterers, Scenes, State
+from sinkwatch.estimator.model.design import BPERP, COS, OFFSET, SIN, VALUE, WARMING, YEARS
+from sinkwatch.estimator.model.layers import above_ground_m, trend_rows
+from sinkwatch.estimator.state import NONE, STEADY, Scatterers, Scenes, State
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import TERMS, Acquisition, Floats, Points, SceneReport
+from sinkwatch.values import TERMS, Acquisition, Floats, Points, SceneReport, SensorValues
 
 # Less than a year cannot show an annual cycle, so none is reported.
 MIN_YEARS_FOR_ANNUAL = 1.0
@@ -30,15 +30,19 @@ def report_scene(scenes: Scenes, acquisitions: Sequence[Acquisition], scene: int
 
 def no_points() -> Points:
     arrays = {field.name: np.zeros(0) for field in fields(Points)}
-    arrays |= {name: np.zeros(0, int) for name in ("row", "col", "generation", "behaviour", "change_scene")}
+    arrays |= {
+        name: np.zeros(0, int) for name in ("row", "col", "generation", "behaviour", "change_scene")
+    }
     return Points(**arrays | {"active": np.zeros(0, bool), "correction": np.zeros((0, len(TERMS)))})
 
 
-def report_points(state: State, track: Track, variance: Floats, thermal: bool) -> Points:
+def report_points(
+    state: State, track: Track, variance: Floats, thermal: bool, sensors: SensorValues | None
+) -> Points:
     """`variance` is that of the model's coefficients, both layers together."""
     points, terms, geometry = state.points, state.scenes.terms, track.geometry
     # The series regains the regional layer, and loses the datum and the DEM error's phase.
-    correction = points.regional_model - datum(points, track)
+    correction = points.regional_model - datum(state, track, sensors)
     total = points.model + correction
     correction[:, BPERP] = -points.model[:, BPERP]
     correction[:, OFFSET] = 0
@@ -52,6 +56,7 @@ def report_points(state: State, track: Track, variance: Floats, thermal: bool) -
     lon, lat = track.lon_lat(track.position_m(points.pixel, dem_error_m))
     row, col = np.divmod(points.pixel, geometry.inside.shape[1])
     per_coefficient_m = track.height_per_coefficient_m(points.pixel)
+    changed = points.behaviour != STEADY
     return Points(
         row=row + geometry.first_row,
         col=col + geometry.first_col,
@@ -70,11 +75,11 @@ def report_points(state: State, track: Track, variance: Floats, thermal: bool) -
         annual_mm=_only_if(has_annual, np.hypot(total[:, COS], total[:, SIN])),
         displacement_mm=points.latest_mm + (correction * terms[points.latest_scene]).sum(1),
         coherence=np.exp(-0.5 * (points.noise_mm * track.rad_per_mm) ** 2),
-        detectable_step_mm=np.maximum(4.5 * points.noise_mm, track.min_size_mm),
-        behaviour=(points.onset != NONE).astype(np.int8),
-        change_scene=points.onset.copy(),
-        change_size=np.full(len(points), np.nan),
-        change_size_std=np.full(len(points), np.nan),
+        detectable_step_mm=np.where(points.active, points.detectable_mm, np.nan),
+        behaviour=points.behaviour.copy(),
+        change_scene=np.where(changed, points.change_scene, NONE),
+        change_size=np.where(changed, points.change_size, np.nan),
+        change_size_std=np.where(changed, points.change_size_std, np.nan),
         correction=correction,
     )
 

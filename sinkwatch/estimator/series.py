@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sinkwatch.estimator.selection.admission import Admitted
-from sinkwatch.estimator.state import NONE, WINDOW, State
+from sinkwatch.estimator.state import CONTINUITY, NONE, WINDOW, State
 from sinkwatch.values import Floats, Ints, Mask, Measurements, Revisions
 
 
@@ -36,20 +36,24 @@ class Snapshot(NamedTuple):
     """The values that are still open to correction, as they were stored."""
 
     recent_mm: Floats
-    recent_ambiguous: Mask
+    recent_decided: Ints
     active: Mask
 
     @classmethod
     def of(cls, state: State) -> Self:
         points = state.points
-        return cls(points.recent_mm.copy(), points.recent_ambiguous.copy(), points.active.copy())
+        return cls(points.recent_mm.copy(), points.recent_decided.copy(), points.active.copy())
 
 
 def past_of(state: State, where: Ints, admitted: Admitted, known: int = 0) -> Changes:
     """The whole series of admitted points. The first `known` points already had one."""
     again = where[where < known]
-    values_mm = admitted.values_mm
-    measurements = _measurements(state, where, admitted.scene, values_mm, np.isinf(values_mm))
+    values_mm = admitted.values_mm.copy()
+    decided_by = np.full(values_mm.shape, CONTINUITY, np.int8)
+    recent = min(WINDOW, len(admitted.scene))
+    values_mm[:, -recent:] = state.points.recent_mm[where, -recent:]
+    decided_by[:, -recent:] = state.points.recent_decided[where, -recent:]
+    measurements = _measurements(state, where, admitted.scene, values_mm, decided_by)
     return Changes(Revisions(again, np.zeros(len(again), int)), measurements)
 
 
@@ -60,9 +64,7 @@ def revised_since(before: Snapshot, state: State) -> Changes:
         return Changes.none()
     old_mm, new_mm = before.recent_mm[:, 1:], points.recent_mm[:, :-1]
     differs = (old_mm != new_mm) & (np.isfinite(old_mm) | np.isfinite(new_mm))
-    differs |= (before.recent_ambiguous[:, 1:] != points.recent_ambiguous[:, :-1]) & np.isfinite(
-        new_mm
-    )
+    differs |= (before.recent_decided[:, 1:] != points.recent_decided[:, :-1]) & np.isfinite(new_mm)
     first_scene = np.where(differs.any(1), window[differs.argmax(1)], NONE)
     retired = before.active & ~points.active
     first_scene[retired] = points.doubt_since[retired]
@@ -74,20 +76,25 @@ def revised_since(before: Snapshot, state: State) -> Changes:
         np.arange(len(points)),
         window,
         np.where(written, points.recent_mm, np.nan),
-        points.recent_ambiguous,
+        points.recent_decided,
     )
-    known = np.isfinite(points.recent_mm)
-    fresh, last = known.any(1), WINDOW - 1 - known[:, ::-1].argmax(1)
-    points.latest_mm[fresh] = points.recent_mm[fresh, last[fresh]]
-    points.latest_scene[fresh] = window[last[fresh]]
     return Changes(Revisions(revised, first_scene[revised]), measurements)
 
 
 def _measurements(
-    state: State, point: Ints, scene: Ints, values_mm: Floats, ambiguous: Mask
+    state: State, point: Ints, scene: Ints, values_mm: Floats, decided_by: Ints
 ) -> Measurements:
     row, column = np.nonzero(np.isfinite(values_mm))
     std_mm = state.points.noise_mm[point[row]] / np.sqrt(state.scenes.weight[scene[column]])
     return Measurements(
-        point[row], scene[column], values_mm[row, column], std_mm, 4 * ambiguous[row, column]
+        point[row], scene[column], values_mm[row, column], std_mm, decided_by[row, column]
     )
+
+
+def note_latest(state: State) -> None:
+    """Keeps each point's last value, which outlasts the window once the point is lost."""
+    points = state.points
+    known = np.isfinite(points.recent_mm)
+    fresh, last = known.any(1), WINDOW - 1 - known[:, ::-1].argmax(1)
+    points.latest_mm[fresh] = points.recent_mm[fresh, last[fresh]]
+    points.latest_scene[fresh] = state.scenes.window[last[fresh]]

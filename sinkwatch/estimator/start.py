@@ -5,16 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from sinkwatch.estimator.atmosphere.screen import MIN_SCALE_M, Screens, natural_scale_m
-from sinkwatch.estimator.changes.detection import calibrate
+from sinkwatch.estimator.basics.graph import arcs_between
+from sinkwatch.estimator.basics.neighbours import natural_reach_m
+from sinkwatch.estimator.basics.phase import phasors, wrap
+from sinkwatch.estimator.changes import events, membership
+from sinkwatch.estimator.changes.detection import Suspects, find_suspects
 from sinkwatch.estimator.datum import reference_points
-from sinkwatch.estimator.design import has_temperatures, scene_terms
-from sinkwatch.estimator.graph import arcs_between
-from sinkwatch.estimator.model import add_screen, screen_weight
-from sinkwatch.estimator.neighbours import natural_reach_m
-from sinkwatch.estimator.phase import phasors, wrap
+from sinkwatch.estimator.model.design import OFFSET, has_temperatures, scene_terms
+from sinkwatch.estimator.model.layers import refit_local, screen_sums, screen_weight
+from sinkwatch.estimator.model.least_squares import forget, gram_of
 from sinkwatch.estimator.quality import scene_coherence, scene_weight
 from sinkwatch.estimator.refit import link_neighbours, next_refit
 from sinkwatch.estimator.selection.admission import Admitted, Past, admit
+from sinkwatch.estimator.selection.breaks import Breaks, find_breaks
 from sinkwatch.estimator.selection.candidates import find_candidates
 from sinkwatch.estimator.selection.densify import (
     Searches,
@@ -29,7 +32,7 @@ from sinkwatch.estimator.selection.network import (
     thin,
 )
 from sinkwatch.estimator.selection.samples import JUDGED_SCENES, read_samples, screens_rad
-from sinkwatch.estimator.state import Scenes, State
+from sinkwatch.estimator.state import WINDOW, Scenes, State
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Floats, Ints, Stack
 
@@ -65,16 +68,30 @@ def first_solution(stack: Stack, track: Track) -> tuple[State, Admitted] | None:
     if clear.sum() < MIN_USABLE_SCENES:
         return None
     scene, phase_rad, level_db = scene[clear], phase_rad[:, clear], level_db[:, clear]
-    solution = _solve(phase_rad, position_m, seeds, Searches(terms[scene], track, thermal), track)
+    searches = Searches(terms[scene], track, thermal)
+    solution = _solve(phase_rad, position_m, seeds, searches, track)
     if solution is None:
         return None
 
     passed, model, coherence = solution.tested
+    reach_m = natural_reach_m(position_m[passed])
+    phase_rad = phase_rad - solution.screen_rad
+    velocity_mm_yr = local_velocity_mm_yr(position_m, position_m[passed], model[passed])
+    breaks = find_breaks(
+        phase_rad,
+        position_m,
+        velocity_mm_yr,
+        np.flatnonzero(merit > 0),
+        solution.tested,
+        searches,
+        reach_m,
+    )
+    phase_rad -= (np.arange(len(scene)) >= breaks.column[:, None]) * breaks.step_rad[:, None]
     screen_rad = solution.screen_rad[passed]
     past = Past(
         pixel[passed],
         scene,
-        phase_rad[passed] - screen_rad,
+        phase_rad[passed],
         level_db[passed],
         model[passed],
         coherence[passed],
@@ -90,12 +107,35 @@ def first_solution(stack: Stack, track: Track) -> tuple[State, Admitted] | None:
         next_key=1,
         next_refit=next_refit(len(terms)),
         scale_m=solution.scale_m,
-        reach_m=natural_reach_m(position_m[passed]),
+        reach_m=reach_m,
     )
     _keep_screens(state, scene, screen_rad[admitted.source] / track.rad_per_mm, track)
     link_neighbours(state, track)
-    calibrate(state, np.arange(len(state.points)), admitted)
+    source = np.flatnonzero(passed)[admitted.source]
+    stepped = _put_steps_back(state, track, admitted, Breaks(*(part[source] for part in breaks)))
+    fit = refit_local(state.points, scenes, track, thermal)
+    events.gather(
+        state, track, stepped.plus(find_suspects(state, fit, track.min_size_mm, first=True))
+    )
     return state, admitted
+
+
+def _put_steps_back(state: State, track: Track, admitted: Admitted, breaks: Breaks) -> Suspects:
+    """The points were admitted without their steps. Those then count as having moved."""
+    points, scenes = state.points, state.scenes
+    point = np.flatnonzero(breaks.column)
+    onset = admitted.scene[breaks.column[point]]
+    step_mm = wrap(breaks.step_rad[point, None]) / track.rad_per_mm
+    after = scenes.window >= onset[:, None]
+    admitted.values_mm[point] += step_mm * (admitted.scene >= onset[:, None])
+    points.recent_mm[point] += step_mm * after
+    # But for their offset the later values still tell of the model, and may be most of them.
+    weights = points.recent_weight[point] * after
+    gram = gram_of(scenes.terms[scenes.window], points.recent_mm[point], weights)
+    points.settled[point] += forget(gram, OFFSET)
+    points.settled_count[point] += np.count_nonzero(weights, axis=1) - 1
+    membership.set_moving(state, track, point, onset)
+    return Suspects(point, onset, np.zeros(len(point), bool))
 
 
 def _solve(
@@ -150,5 +190,5 @@ def _keep_screens(state: State, scene: Ints, screen_mm: Floats, track: Track) ->
     atmosphere_mm = (screen_mm - screen_mm.mean(1, keepdims=True)).std(0)
     scenes.atmosphere_mm[scene] = atmosphere_mm
     scenes.screen_weight[scene] = screen_weight(atmosphere_mm, float(np.median(atmosphere_mm)))
-    for k, column in zip(scene, screen_mm.T, strict=True):
-        add_screen(points, scenes.terms[k], column, scenes.screen_weight[k])
+    points.regional += screen_sums(scenes, scene, screen_mm)
+    points.recent_screen_mm[:, -len(scene) :] = screen_mm[:, -WINDOW:]

@@ -7,13 +7,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sinkwatch.values import AlertKind, AlertState, Floats, Ints, Mask
+from sinkwatch.values import BEHAVIOURS, DECIDED_BY, AlertKind, AlertState, Floats, Ints, Mask
 
 # Changes when a saved state can no longer be read as it was meant.
 STATE_VERSION = 1
-# The usable scenes whose values stay open to tests and correction: four months of Sentinel-1.
-WINDOW = 10
+# The usable scenes whose values stay open to tests and correction: over a year of Sentinel-1.
+WINDOW = 36
 NONE = -1  # in an array of scenes, points or events
+CONTINUITY, NEIGHBOURS_DECIDED, TROUGH, SENSOR, NOTHING = range(len(DECIDED_BY))
+STEADY = BEHAVIOURS.index("steady")
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -31,7 +33,8 @@ class Scatterers:
     # Values in the window, oldest first; NaN for none.
     recent_mm: Floats
     recent_weight: Floats  # in the steady model: 0 since the point began to move
-    recent_ambiguous: Mask
+    recent_decided: Ints  # position in DECIDED_BY
+    recent_screen_mm: Floats  # what was removed, as it entered `regional`
     # Sums over the values that have left the window.
     settled: Floats  # Gram matrix of those the steady model covers
     settled_count: Floats
@@ -48,7 +51,12 @@ class Scatterers:
     onset: Ints  # the scene since which it has been off its model
     steady_since: Ints  # the scene since which the model's offset holds
     event: Ints
-    pooled_variance: Floats  # of its neighbourhood's test statistic; 1 if noise is independent
+    other_cycles: Ints  # (n, 2): to add for the next likeliest counts; 0 for none
+    detectable_mm: Floats
+    behaviour: Ints  # position in BEHAVIOURS; with the next three, of its latest change
+    change_scene: Ints
+    change_size: Floats
+    change_size_std: Floats
 
     level_db: Floats  # usual amplitude
     level_std_db: Floats
@@ -73,6 +81,10 @@ class Scatterers:
     @property
     def calm(self) -> Mask:
         return self.active & (self.onset == NONE)
+
+    @property
+    def moving(self) -> Mask:
+        return self.active & (self.onset != NONE)
 
 
 @dataclass
@@ -114,6 +126,8 @@ class Change:
     onset: int
     raised: int
     grown: int  # the last scene in which it gained points
+    strongest: int  # point
+    size_mm: float = 0.0
     settled_mm: float = 0.0  # its largest size in scenes that have left the window
     settled_point: int = NONE
 

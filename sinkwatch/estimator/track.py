@@ -7,7 +7,7 @@ import numpy as np
 from pyproj import Proj
 from scipy.spatial import KDTree
 
-from sinkwatch.estimator.phase import rad_per_mm
+from sinkwatch.estimator.basics.phase import rad_per_mm
 from sinkwatch.values import Floats, Geometry, Ints, Mask
 
 
@@ -39,10 +39,17 @@ class Track:
         lon, lat = self.geometry.lon.flat[middle], self.geometry.lat.flat[middle]
         return Proj(proj="sterea", lon_0=float(lon), lat_0=float(lat), ellps="WGS84")
 
+    @cached_property
+    def tunnels_m(self) -> list[Floats]:
+        return [self.project_m(*axis.T) for axis in self.tunnels]
+
+    def project_m(self, lon: Floats, lat: Floats) -> Floats:
+        return np.column_stack(self._map(lon, lat))
+
     def position_m(self, pixel: Ints, dem_error_m: Floats | None = None) -> Floats:
         """East and north, (n, 2). What stands above the DEM was imaged nearer to the radar."""
         geometry = self.geometry
-        position = np.column_stack(self._map(geometry.lon.flat[pixel], geometry.lat.flat[pixel]))
+        position = self.project_m(geometry.lon.flat[pixel], geometry.lat.flat[pixel])
         if dem_error_m is None:
             return position
         away_m = np.nan_to_num(dem_error_m) / np.tan(np.radians(geometry.incidence_deg.flat[pixel]))

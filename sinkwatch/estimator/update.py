@@ -5,33 +5,38 @@ from collections.abc import Sequence
 import numpy as np
 
 from sinkwatch.estimator.atmosphere.screen import Screens
-from sinkwatch.estimator.changes import cycles, events, loss
-from sinkwatch.estimator.changes.description import describe
+from sinkwatch.estimator.basics.neighbours import around
+from sinkwatch.estimator.basics.phase import phase_of, wrap
+from sinkwatch.estimator.changes import events, loss
 from sinkwatch.estimator.changes.detection import find_suspects
+from sinkwatch.estimator.changes.watch import Outcome, conclude
+from sinkwatch.estimator.cycles.continuity import follow
 from sinkwatch.estimator.datum import reference_points
-from sinkwatch.estimator.design import has_temperatures, scene_terms
-from sinkwatch.estimator.model import (
-    add_screen,
+from sinkwatch.estimator.model.design import has_temperatures, scene_terms
+from sinkwatch.estimator.model.layers import (
     fit_local,
     outlier_weight,
+    screen_sums,
     screen_weight,
     slide_window,
 )
-from sinkwatch.estimator.neighbours import around
-from sinkwatch.estimator.phase import phase_of, wrap
 from sinkwatch.estimator.quality import scene_coherence, scene_weight
 from sinkwatch.estimator.selection.samples import level_of
-from sinkwatch.estimator.state import NONE, Scatterers, State
+from sinkwatch.estimator.state import NONE, WINDOW, Scatterers, State
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import Acquisition, Complexes, Event, Floats, Mask
+from sinkwatch.values import Acquisition, Complexes, Floats, Mask, SensorValues
 
 # What an ordinary day's atmosphere is, is judged by this many scenes.
 ATMOSPHERE_MEMORY_SCENES = 30
 
 
 def extend(
-    state: State, track: Track, acquisitions: Sequence[Acquisition], pixels: Complexes
-) -> list[Event]:
+    state: State,
+    track: Track,
+    acquisitions: Sequence[Acquisition],
+    pixels: Complexes,
+    sensors: SensorValues | None,
+) -> Outcome:
     """Takes in the last of `acquisitions`. The caller then refits the models."""
     points, scenes = state.points, state.scenes
     terms = scene_terms(acquisitions, len(acquisitions) - 1)
@@ -58,7 +63,7 @@ def extend(
         terms=terms, weight=weight, coherence=coherence, atmosphere_mm=0.0, screen_weight=0.0
     )
     if not weight:
-        return []
+        return Outcome()
 
     _record(state, np.where(heard, residual_mm, np.nan))
     fit = fit_local(points, scenes, track, has_temperatures(acquisitions))
@@ -70,12 +75,9 @@ def extend(
 
     loss.review(state, track, residual_mm, level_db)
     events.gather_losses(state, track)
-    events.follow_solitary(state, track)
-    cycles.follow(state, track)
-    events.decide(state, track)
-    described = [describe(state, track, change, acquisitions) for change in state.changes]
-    events.release(state, track)
-    return described
+    moving = np.flatnonzero(points.moving)
+    follow(state, track, moving, np.full(len(moving), WINDOW - 1))
+    return conclude(state, track, acquisitions, sensors)
 
 
 def _still(points: Scatterers) -> Mask:
@@ -88,7 +90,6 @@ def _record(state: State, residual_mm: Floats) -> None:
     points, scenes = state.points, state.scenes
     points.recent_mm[:, -1] = points.model @ scenes.terms[-1] + residual_mm
     points.recent_weight[:, -1] = scenes.weight[-1] * (points.calm & np.isfinite(residual_mm))
-    points.recent_ambiguous[:, -1] = points.recent_ambiguous[:, -2]
 
 
 def _keep_screen(state: State, track: Track, screen_mm: Floats) -> None:
@@ -99,4 +100,5 @@ def _keep_screen(state: State, track: Track, screen_mm: Floats) -> None:
     scenes.atmosphere_mm[-1] = screen_mm.std()
     recent_mm = scenes.atmosphere_mm[scenes.weight > 0][-ATMOSPHERE_MEMORY_SCENES:]
     scenes.screen_weight[-1] = screen_weight(scenes.atmosphere_mm[-1], float(np.median(recent_mm)))
-    add_screen(points, scenes.terms[-1], whole_mm, scenes.screen_weight[-1])
+    points.recent_screen_mm[:, -1] = whole_mm
+    points.regional += screen_sums(scenes, scenes.window[-1:], whole_mm[:, None])

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from sinkwatch.estimator.graph import arcs_between, integrate
-from sinkwatch.estimator.phase import phasors, wrap
+from sinkwatch.estimator.basics.graph import arcs_between, integrate
+from sinkwatch.estimator.basics.phase import phasors, wrap
 from sinkwatch.values import Floats
 
 # A miss along an arc well under half a cycle is noise; beyond it, a wrong count of cycles.

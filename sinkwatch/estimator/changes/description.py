@@ -3,31 +3,46 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.spatial import KDTree
 
 from sinkwatch.estimator.changes.detection import MIN_POINTS
-from sinkwatch.estimator.changes.events import ground_positions_m
-from sinkwatch.estimator.model import anomalies_mm
-from sinkwatch.estimator.state import NONE, Change, State
+from sinkwatch.estimator.model.layers import anomalies_mm, ground_positions_m
+from sinkwatch.estimator.state import NONE, NOTHING, Change, State
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Acquisition, Event, Floats, Ints
 
+# The largest of many noisy values is too large, so earlier passes are smoothed over this many.
+SMOOTHED_PASSES = 7
+# The newest value stands for itself when it exceeds those before by this much noise.
+NEWS_SIGMAS = 2.0
+
 
 def describe(
-    state: State, track: Track, change: Change, acquisitions: Sequence[Acquisition]
+    state: State,
+    track: Track,
+    change: Change,
+    acquisitions: Sequence[Acquisition],
+    leverage: Floats,
 ) -> Event:
-    """Also remembers the size in the scene that is about to leave the window."""
-    members = np.flatnonzero(state.points.event == change.key)
-    position_m = ground_positions_m(state, track, members)
+    """Also brings the change's size and strongest point up to date."""
+    points = state.points
+    members = np.flatnonzero(points.event == change.key)
+    position_m = ground_positions_m(points, track)
     if change.kind == "scatterer_loss":
-        size_mm = np.nan
         if len(members):
-            off_centre_m = np.linalg.norm(position_m - np.median(position_m, axis=0), axis=1)
-            change.settled_point = int(members[off_centre_m.argmin()])
-        strongest = change.settled_point
-    else:
-        size_mm, strongest = _largest(state, change, members, position_m)
-    lon, lat = track.lon_lat(ground_positions_m(state, track, np.array([strongest])))
+            off_centre_m = position_m[members] - np.median(position_m[members], axis=0)
+            change.strongest = int(members[np.linalg.norm(off_centre_m, axis=1).argmin()])
+    elif len(members) and change.state != "retracted":
+        _measure(state, change, members, position_m[members])
+    strongest = change.strongest
+    others: Sequence[int] = ()
+    if points.recent_decided[strongest, -1] == NOTHING and change.state != "retracted":
+        named = points.other_cycles[strongest]
+        others = named[named != 0].tolist() or (-1, 1)
+    lon, lat = track.lon_lat(position_m[[strongest]])
+    moved = change.kind != "scatterer_loss"
+    std_mm = points.noise_mm[strongest] * np.sqrt(1 + leverage[strongest])
     return Event(
         key=change.key,
         kind=change.kind,
@@ -36,27 +51,34 @@ def describe(
         raised=acquisitions[change.raised].time,
         lon=float(lon[0]),
         lat=float(lat[0]),
-        size_mm=size_mm,
+        size_mm=change.size_mm if moved else np.nan,
         points=members,
+        size_std_mm=float(std_mm) if moved else np.nan,
+        alternatives_mm=tuple(change.size_mm + k * track.cycle_mm for k in others if moved),
     )
 
 
-def _largest(state: State, change: Change, members: Ints, position_m: Floats) -> tuple[float, int]:
-    if not len(members):
-        return change.settled_mm, change.settled_point
-    group = state.points.take(members)
-    anomaly_mm = np.nan_to_num(anomalies_mm(group, state.scenes))
-    anomaly_mm *= state.scenes.window >= min(change.onset, group.onset.min())
+def _measure(state: State, change: Change, members: Ints, position_m: Floats) -> None:
+    group, window = state.points.take(members), state.scenes.window
+    anomaly_mm = np.ma.masked_invalid(anomalies_mm(group, state.scenes))
+    anomaly_mm[window < group.onset[:, None]] = 0
     # The median of a point and its two nearest, so that one wild value is not the headline.
     ranks = list(range(1, min(MIN_POINTS, len(members)) + 1))
-    shared_mm = np.median(anomaly_mm[KDTree(position_m).query(position_m, ranks)[1]], axis=1)
-    best = np.abs(shared_mm).argmax(0)
-    peak_mm = shared_mm[best, np.arange(len(best))]
-    column = int(np.abs(peak_mm).argmax())
-    if abs(peak_mm[0]) > abs(change.settled_mm):
-        change.settled_mm, change.settled_point = float(peak_mm[0]), int(members[best[0]])
-    if change.settled_point == NONE:
-        change.settled_point = int(members[best[column]])
-    if abs(change.settled_mm) > abs(peak_mm[column]):
-        return change.settled_mm, change.settled_point
-    return float(peak_mm[column]), int(members[best[column]])
+    near = KDTree(position_m).query(position_m, ranks)[1]
+    shared_mm = np.ma.median(anomaly_mm[near], axis=1).filled(0)
+    smooth_mm = median_filter(shared_mm, (1, SMOOTHED_PASSES), mode="mirror")
+    grown_mm = np.abs(shared_mm[:, -3:]).max(1) - np.abs(smooth_mm).max(1)
+    news = grown_mm > NEWS_SIGMAS * group.noise_mm
+    smooth_mm[news, -3:] = shared_mm[news, -3:]
+
+    # Values are no longer corrected once they leave the window, so their largest is kept.
+    oldest = int(np.abs(smooth_mm[:, 0]).argmax())
+    if abs(smooth_mm[oldest, 0]) > abs(change.settled_mm):
+        change.settled_mm, change.settled_point = float(smooth_mm[oldest, 0]), int(members[oldest])
+    best, column = np.unravel_index(np.abs(smooth_mm).argmax(), smooth_mm.shape)
+    change.size_mm = float(smooth_mm[best, column])
+    # Of the three, the one whose value that is.
+    off_mm = np.abs(anomaly_mm[near[best], column] - change.size_mm).filled(np.inf)
+    change.strongest = int(members[near[best, off_mm.argmin()]])
+    if change.settled_point != NONE and abs(change.settled_mm) > abs(change.size_mm):
+        change.size_mm, change.strongest = change.settled_mm, change.settled_point

@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit, prange
 
-from sinkwatch.estimator.design import YEARS
-from sinkwatch.estimator.least_squares import Fit
-from sinkwatch.estimator.neighbours import around
-from sinkwatch.estimator.phase import robust_std
-from sinkwatch.estimator.selection.admission import Admitted
+from sinkwatch.estimator.basics.neighbours import around
+from sinkwatch.estimator.basics.phase import robust_std
+from sinkwatch.estimator.changes.evidence import RAMP, STEP, Evidence, Shapes, shapes_of, weigh
+from sinkwatch.estimator.model.design import YEARS
+from sinkwatch.estimator.model.least_squares import Fit
 from sinkwatch.estimator.state import NONE, WINDOW, State
 from sinkwatch.values import Floats, Ints, Mask
 
@@ -20,11 +19,16 @@ OWN_SIGMAS = 4.5
 MIN_POINTS = 3  # two points may be one lorry
 # The newest value must itself show this share of the change, or the change is over.
 MIN_SHARE_SHOWN = 0.5
-# A neighbourhood's own noise is remembered over about this many scenes.
-MEMORY_SCENES = 30
+# The steady model has taken up part of a change that has lasted more passes than this.
+FRESH_PASSES = 3
 # A longer ramp than this many passes is a change of velocity rather than a step.
 STEP_PASSES = 2
-_NEWEST_STEP = WINDOW - 1
+# A neighbourhood's noise is drawn toward the usual, as if that lent it this many values.
+SPREAD_PRIOR_VALUES = 4.0
+# Shapes that begin a few passes apart are much alike, the more so the longer they have lasted.
+SOUGHT = {STEP: (1, 2, 3, 4, 6, 9), RAMP: (2, 3, 4, 6, 8, 11, 15, 20, 25, 31)}
+# In the first solution nothing has been looked at yet.
+SOUGHT_AT_FIRST = SOUGHT | {STEP: tuple(range(1, WINDOW - 2))}
 
 
 class Suspects(NamedTuple):
@@ -32,127 +36,103 @@ class Suspects(NamedTuple):
     onset: Ints
     gradual: Mask  # a change of velocity fits better than a step
 
+    @classmethod
+    def none(cls) -> "Suspects":
+        return cls(np.zeros(0, int), np.zeros(0, int), np.zeros(0, bool))
 
-def find_suspects(state: State, fit: Fit, min_size_mm: float) -> Suspects:
-    """`fit` includes the newest values at full weight. Updates the points' `pooled_variance`."""
+    @classmethod
+    def showing(cls, point: Ints, shape: Ints, shapes: Shapes, window: Ints) -> "Suspects":
+        column = shapes.column[shape]
+        gradual = (shapes.power[shape] == RAMP) & (column < WINDOW - STEP_PASSES)
+        return cls(point, window[column], gradual)
+
+    def plus(self, other: "Suspects") -> "Suspects":
+        new = ~np.isin(other.point, self.point)
+        return Suspects(*(np.concatenate([a, b[new]]) for a, b in zip(self, other, strict=True)))
+
+
+class Best(NamedTuple):
+    """For each series, the shape that fits it best."""
+
+    shape: Ints
+    sigmas: Floats  # against the noise that this series shows
+    size_mm: Floats
+    fresh_std_mm: Floats  # of a step in the newest pass alone
+
+
+def find_suspects(state: State, fit: Fit, min_size_mm: float, first: bool = False) -> Suspects:
+    """`fit` includes the newest values at full weight. Updates the points' `detectable_mm`."""
     points, scenes = state.points, state.scenes
-    terms = scenes.terms[scenes.window]
+    terms, near = scenes.terms[scenes.window], points.neighbours
     tested = points.calm & np.isfinite(points.recent_mm[:, -1])
     if tested.sum() < MIN_POINTS:
-        return Suspects(np.zeros(0, int), np.zeros(0, int), np.zeros(0, bool))
+        return Suspects.none()
+    shapes = shapes_of(terms[:, YEARS], SOUGHT_AT_FIRST if first else SOUGHT)
     residual_mm = np.nan_to_num(points.recent_mm - fit.coefficients @ terms.T)
     weights = points.recent_weight * tested[:, None]
-    pull, stiffness = _evidence(
-        residual_mm, weights, fit.cofactors, terms, _shapes(terms[:, YEARS])
+    # A short history makes some points look far quieter than they are.
+    std_mm = np.maximum(points.noise_mm, 0.7 * np.median(points.noise_mm))
+    evidence = weigh(residual_mm, weights, fit.cofactors, std_mm, terms, shapes)
+    own = best_shapes(evidence, tested)
+
+    def pooled(values: Floats) -> Floats:
+        return values + around(values, near)
+
+    weights = (weights / std_mm[:, None] ** 2).astype(np.float32)
+    scatter = pooled(weights * residual_mm.astype(np.float32)) / np.sqrt(pooled(weights) + 1e-9)
+    shared = best_shapes(Evidence(*map(pooled, evidence)), tested, scatter)
+    _note_detectable(state, tested, own, shared, min_size_mm)
+
+    newest_mm = np.nan_to_num(points.recent_mm[:, -1] - points.model @ terms[-1])
+    alone = _stands_out(own, OWN_SIGMAS, min_size_mm) & _shown(own, shapes, newest_mm)
+    together = _stands_out(shared, POOLED_SIGMAS, min_size_mm) & _shown(shared, shapes, newest_mm)
+    part_mm = evidence.size[np.arange(len(points)), shared.shape] * np.sign(shared.size_mm)
+    together &= part_mm >= MIN_SHARE_SHOWN * np.abs(shared.size_mm)
+    found = tested & (alone | together)
+    company = around(found | points.active & (points.event != NONE), near)
+    point = np.flatnonzero(found & (company >= MIN_POINTS - 1))
+    shape = np.where(together, shared.shape, own.shape)[point]
+    return Suspects.showing(point, shape, shapes, scenes.window)
+
+
+def best_shapes(evidence: Evidence, tested: Mask, scatter: Floats | None = None) -> Best:
+    """`scatter` is each series' residuals in the window, in units of their nominal noise."""
+    sigmas = evidence.sigmas
+    # Most series are calm, so their spread shows what rough air and slow drift add to a test.
+    usual = np.maximum(robust_std(sigmas[tested][:: 1 + tested.sum() // 20_000], axis=0), 1)
+    shape = np.abs(sigmas / usual).argmax(1)
+    at = np.arange(len(shape)), shape
+    spread = np.ones(len(shape))
+    if scatter is not None:
+        # Without what the shape explains, or a slow change would hide in its own scatter.
+        squares = np.maximum((scatter**2).sum(1) - sigmas[at] ** 2, 0)
+        count = np.maximum(np.count_nonzero(scatter, axis=1) - 1, 1)
+        typical = max(float(np.median((squares / count)[tested])), 1e-9)
+        variance = (squares / typical + SPREAD_PRIOR_VALUES) / (count + SPREAD_PRIOR_VALUES)
+        spread = np.sqrt(np.maximum(variance, 1))
+    fresh_std_mm = usual[0] * spread / np.sqrt(evidence.stiffness[:, 0])
+    return Best(shape, sigmas[at] / usual[shape] / spread, evidence.size[at], fresh_std_mm)
+
+
+def _stands_out(best: Best, limit: float, min_size_mm: float) -> Mask:
+    return (np.abs(best.sigmas) >= limit) & (np.abs(best.size_mm) >= min_size_mm)
+
+
+def _shown(best: Best, shapes: Shapes, newest_mm: Floats) -> Mask:
+    fresh = shapes.column[best.shape] >= WINDOW - FRESH_PASSES
+    return np.asarray(
+        newest_mm * np.sign(best.size_mm) >= fresh * MIN_SHARE_SHOWN * np.abs(best.size_mm)
     )
-    precision = _precision(points.noise_mm)[:, None]
-    pull, stiffness = pull * precision, stiffness * precision + 1e-9
-    pooled_pull = pull + around(pull, points.neighbours)
-    pooled_stiffness = stiffness + around(stiffness, points.neighbours)
-
-    own = _standardised(pull / np.sqrt(stiffness), tested)
-    usual = np.sqrt(np.maximum(points.pooled_variance, 1))[:, None]
-    pooled = _standardised(pooled_pull / np.sqrt(pooled_stiffness) / usual, tested)
-    seen = np.minimum(np.abs(pooled[:, _NEWEST_STEP]), 3) * usual[:, 0]
-    memory = min(np.count_nonzero(scenes.weight), MEMORY_SCENES)
-    points.pooled_variance += tested * (seen**2 - points.pooled_variance) / memory
-
-    surprise_mm = np.nan_to_num(points.recent_mm[:, -1] - points.model @ terms[-1])
-    alone, own_best = _stands_out(own, pull / stiffness, OWN_SIGMAS, surprise_mm, min_size_mm)
-    shared, pooled_best = _stands_out(
-        pooled, pooled_pull / pooled_stiffness, POOLED_SIGMAS, surprise_mm, min_size_mm
-    )
-    company = around((alone | shared) & tested | (points.event != NONE), points.neighbours)
-    point = np.flatnonzero(tested & (alone | shared) & (company >= MIN_POINTS - 1))
-    ramp, column = np.divmod(np.where(shared, pooled_best, own_best)[point], WINDOW)
-    return Suspects(point, scenes.window[column], (ramp == 1) & (column < WINDOW - STEP_PASSES))
 
 
-def calibrate(state: State, where: Ints, admitted: Admitted) -> None:
-    """Gives new points a `pooled_variance`: from their past if all are new, else from those near."""
-    points = state.points
-    if len(where) < len(points):
-        old = np.ones(len(points), bool)
-        old[where] = False
-        near = points.neighbours[where]
-        total = around(points.pooled_variance * old, near)
-        points.pooled_variance[where] = (total + 1) / (around(old, near) + 1)
-        return
-    residual_mm = admitted.values_mm - points.model @ state.scenes.terms[admitted.scene].T
-    weights = np.outer(_precision(points.noise_mm), state.scenes.weight[admitted.scene])
-    weights *= np.isfinite(residual_mm)
-    pull = np.nan_to_num(residual_mm) * weights
-    pull, weights = (x + around(x, points.neighbours) for x in (pull, weights))
-    points.pooled_variance[:] = np.mean(pull**2 / (weights + 1e-9), axis=1)
-
-
-def _precision(noise_mm: Floats) -> Floats:
-    """A short history makes some points look far quieter than they are."""
-    return np.asarray(1 / np.maximum(noise_mm, 0.7 * np.median(noise_mm)) ** 2, np.float32)
-
-
-def _shapes(years: Floats) -> Floats:
-    """(2 * WINDOW, WINDOW): a step, then a ramp, beginning in each column and ending at 1."""
-    steps = np.triu(np.ones((WINDOW, WINDOW)))
-    before = np.append(2 * years[0] - years[1], years[:-1])[:, None]
-    return np.vstack([steps, steps * (years - before) / (years[-1] - before)])
-
-
-def _standardised(sigmas: Floats, tested: Mask) -> Floats:
-    """Most points are calm, so their spread shows what rough air and slow drift add to a test."""
-    sample = sigmas[tested][:: 1 + tested.sum() // 20_000]
-    return np.asarray(sigmas / np.maximum(robust_std(sample, axis=0), 1))
-
-
-def _stands_out(
-    sigmas: Floats, size_mm: Floats, limit: float, surprise_mm: Floats, min_size_mm: float
-) -> tuple[Mask, Ints]:
-    """Whether each point's best shape is significant, large and still there; and that shape."""
-    best = np.abs(sigmas).argmax(1)
-    at = np.arange(len(best)), best
-    size = size_mm[at]
-    shown = surprise_mm * np.sign(size) >= MIN_SHARE_SHOWN * np.abs(size)
-    return (np.abs(sigmas[at]) >= limit) & (np.abs(size) >= min_size_mm) & shown, best
-
-
-@njit(parallel=True, cache=True)
-def _evidence(
-    residual: Floats, weights: Floats, cofactors: Floats, terms: Floats, shapes: Floats
-) -> tuple[Floats, Floats]:
-    """Baarda's test for adding each shape to a fit: its size would be pull / stiffness."""
-    pull = np.empty((len(residual), len(shapes)), np.float32)
-    stiffness = np.empty((len(residual), len(shapes)), np.float32)
-    for i in prange(len(residual)):  # type: ignore[no-untyped-call,attr-defined]
-        _evidence_of(residual[i], weights[i], cofactors[i], terms, shapes, pull[i], stiffness[i])
-    return pull, stiffness
-
-
-@njit(fastmath=True, cache=True)
-def _evidence_of(
-    residual: Floats,
-    weights: Floats,
-    cofactors: Floats,
-    terms: Floats,
-    shapes: Floats,
-    pull: Floats,
-    stiffness: Floats,
+def _note_detectable(
+    state: State, tested: Mask, own: Best, shared: Best, min_size_mm: float
 ) -> None:
-    size = len(cofactors)
-    overlap = np.empty(size)
-    for s in range(len(shapes)):
-        along, whole = 0.0, 0.0
-        for a in range(size):
-            overlap[a] = 0
-        for k in range(s % len(residual), len(residual)):
-            weighted = weights[k] * shapes[s, k]
-            along += weighted * residual[k]
-            whole += weighted * shapes[s, k]
-            for a in range(size):
-                overlap[a] += weighted * terms[k, a]
-        free = whole
-        for a in range(size):
-            for b in range(size):
-                free -= overlap[a] * cofactors[a, b] * overlap[b]
-        # A shape that the steady model can all but take up cannot be tested.
-        testable = free > 0.01 * whole
-        pull[s], stiffness[s] = (along, free) if testable else (0.0, 0.0)
+    """A step that size is raised on the first pass five times in six."""
+    points = state.points
+    least_mm = np.minimum(
+        np.maximum(OWN_SIGMAS * own.fresh_std_mm, min_size_mm) + own.fresh_std_mm,
+        np.maximum(POOLED_SIGMAS * shared.fresh_std_mm, min_size_mm) + shared.fresh_std_mm,
+    )
+    in_company = around(points.active, points.neighbours) >= MIN_POINTS - 1
+    points.detectable_mm[tested] = np.where(in_company, least_mm, np.nan)[tested]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sinkwatch.estimator.model import anomalies_mm
-from sinkwatch.estimator.phase import log_odds_stable
+from sinkwatch.estimator.basics.phase import log_odds_stable
+from sinkwatch.estimator.model.layers import anomalies_mm
 from sinkwatch.estimator.selection.admission import MIN_LEVEL_STD_DB
 from sinkwatch.estimator.state import NONE, Scatterers, State
 from sinkwatch.estimator.track import Track
@@ -60,7 +60,7 @@ def _odds_present(state: State, track: Track, residual_mm: Floats) -> Floats:
     """A scatterer that has moved is still there, so the last value is as good a guess as the model."""
     points = state.points
     std_rad = points.noise_mm * track.rad_per_mm / np.sqrt(state.scenes.weight[-1])
-    earlier_mm = anomalies_mm(points, state.scenes)[:, -3:-1]
+    earlier_mm = anomalies_mm(points, state.scenes, 3)[:, :-1]
     steady = log_odds_stable(residual_mm * track.rad_per_mm, std_rad)
     step_rad = (residual_mm - earlier_mm[:, 1]) * track.rad_per_mm
     stayed = log_odds_stable(step_rad, np.sqrt(2) * std_rad)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from sinkwatch.estimator.basics.phase import log_odds_stable
 from sinkwatch.estimator.changes.detection import MIN_POINTS
-from sinkwatch.estimator.design import YEARS
-from sinkwatch.estimator.model import anomalies_mm
-from sinkwatch.estimator.phase import log_odds_stable
+from sinkwatch.estimator.changes.membership import REST_PASSES
+from sinkwatch.estimator.model.design import YEARS
+from sinkwatch.estimator.model.layers import anomalies_mm
 from sinkwatch.estimator.state import Scatterers, Scenes
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import AlertState
@@ -16,11 +17,11 @@ RETRACT_ODDS = -3.0
 # Ground that has begun to move may have gone this share further by the next pass.
 FURTHER_SHARE = 0.3
 # An event is at rest when its points have gone less than this share of the smallest size that
-# counts, across the whole window.
+# counts, across REST_PASSES.
 REST_SHARE = 0.5
 
 
-def second_look(members: Scatterers, scenes: Scenes, track: Track, raised: int) -> AlertState:
+def second_look(members: Scatterers, scenes: Scenes, track: Track) -> AlertState:
     """Judges a provisional event by the newest pass, which had no part in raising it."""
     anomaly_rad = anomalies_mm(members, scenes) * track.rad_per_mm
     before, now = anomaly_rad[:, -2], anomaly_rad[:, -1]
@@ -39,13 +40,13 @@ def second_look(members: Scatterers, scenes: Scenes, track: Track, raised: int) 
 
 
 def has_come_to_rest(members: Scatterers, scenes: Scenes, track: Track) -> bool:
-    anomaly_mm = anomalies_mm(members, scenes)
+    anomaly_mm = anomalies_mm(members, scenes, REST_PASSES)
     known = np.isfinite(anomaly_mm)
     enough = known.sum(1) >= MIN_POINTS
     if not enough.any():
         return True
     anomaly_mm, known = np.nan_to_num(anomaly_mm[enough]), known[enough]
-    years = scenes.terms[scenes.window, YEARS]
+    years = scenes.terms[scenes.window[-REST_PASSES:], YEARS]
     centred = known * (years - (known @ years / known.sum(1))[:, None])
     gone_mm = (centred * anomaly_mm).sum(1) / (centred**2).sum(1) * np.ptp(years)
     # Points count by how far they have moved, and motion back counts as well as further.

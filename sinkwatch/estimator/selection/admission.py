@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sinkwatch.estimator.design import VALUE
-from sinkwatch.estimator.least_squares import gram_of
-from sinkwatch.estimator.model import outlier_weight, refit_local, trend_rows
-from sinkwatch.estimator.neighbours import NEIGHBOURS
-from sinkwatch.estimator.phase import log_odds_stable, wrap
-from sinkwatch.estimator.state import NONE, WINDOW, Scatterers, Scenes
+from sinkwatch.estimator.basics.neighbours import NEIGHBOURS
+from sinkwatch.estimator.basics.phase import log_odds_stable, wrap
+from sinkwatch.estimator.model.design import VALUE
+from sinkwatch.estimator.model.layers import outlier_weight, refit_local, trend_rows
+from sinkwatch.estimator.model.least_squares import gram_of
+from sinkwatch.estimator.state import CONTINUITY, NONE, STEADY, WINDOW, Scatterers, Scenes
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Floats, Ints
 
@@ -112,7 +112,8 @@ def _blank(pixel: Ints) -> Scatterers:
         neighbours=whole(NONE, NEIGHBOURS),
         recent_mm=single(np.nan, WINDOW),
         recent_weight=single(0, WINDOW),
-        recent_ambiguous=np.zeros((count, WINDOW), bool),
+        recent_decided=np.full((count, WINDOW), CONTINUITY, np.int8),
+        recent_screen_mm=single(0, WINDOW),
         settled=np.zeros((count, VALUE + 1, VALUE + 1)),
         settled_count=single(0),
         trend=np.zeros((count, 2, VALUE + 1)),
@@ -126,7 +127,12 @@ def _blank(pixel: Ints) -> Scatterers:
         onset=whole(NONE),
         steady_since=whole(0),
         event=whole(NONE),
-        pooled_variance=single(1),
+        other_cycles=np.zeros((count, 2), np.int8),
+        detectable_mm=single(np.nan),
+        behaviour=np.full(count, STEADY, np.int8),
+        change_scene=whole(NONE),
+        change_size=single(np.nan),
+        change_size_std=single(np.nan),
         level_db=single(0),
         level_std_db=single(0),
         doubt=single(0),

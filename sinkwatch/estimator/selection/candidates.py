@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from sinkwatch.estimator.phase import phase_of, phasors
+from sinkwatch.estimator.basics.phase import phase_of, phasors
 from sinkwatch.values import Complexes, Floats, Geometry, Ints, Mask
 
 # Pure clutter has a dispersion of 0.52; above this, phase is too noisy to be worth a test.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from sinkwatch.estimator.design import BPERP, COS, OFFSET, SIN, WARMING, YEARS
-from sinkwatch.estimator.least_squares import SEASON_K
-from sinkwatch.estimator.phase import phasors
+from sinkwatch.estimator.basics.phase import phasors
+from sinkwatch.estimator.model.design import BPERP, COS, OFFSET, SIN, WARMING, YEARS
+from sinkwatch.estimator.model.least_squares import SEASON_K
 from sinkwatch.estimator.selection.periodogram import Search
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import TERMS, Floats, Mask
@@ -62,6 +62,12 @@ def local_velocity_mm_yr(position_m: Floats, known_m: Floats, known_model: Float
     return np.asarray(np.median(known_model[KDTree(known_m).query(position_m, ranks)[1], YEARS], 1))
 
 
+def least_coherence(search: Search) -> float:
+    # Each fitted parameter, the offset too, takes up one scene's share of the noise.
+    spare = 1 - (np.count_nonzero(search.spread_rad) + 1) / len(search.design_rad)
+    return max(float(MIN_COHERENCE**spare), search.chance_coherence(POINT_CHANCE))
+
+
 def try_candidates(phase_rad: Floats, velocity_mm_yr: Floats, searches: Searches) -> Tested:
     """`phase_rad` is (n, scenes), with the screens removed."""
     count = len(phase_rad)
@@ -72,10 +78,7 @@ def try_candidates(phase_rad: Floats, velocity_mm_yr: Floats, searches: Searches
         left = np.flatnonzero(~passed)
         peaks = search.solve(signal[left])
         model[left], coherence[left] = searches.model_of(peaks.parameters), peaks.coherence
-        # Each fitted parameter, the offset too, takes up one scene's share of the noise.
-        spare = 1 - (np.count_nonzero(search.spread_rad) + 1) / signal.shape[1]
-        threshold = max(MIN_COHERENCE**spare, search.chance_coherence(POINT_CHANCE))
-        passed[left] = peaks.coherence > threshold
+        passed[left] = peaks.coherence > least_coherence(search)
     model[:, YEARS] += velocity_mm_yr
     offset_rad = np.angle(phasors(phase_rad - model @ searches.terms_rad.T).sum(1))
     model[:, OFFSET] = offset_rad / searches.terms_rad[0, OFFSET]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sinkwatch.estimator.graph import arcs_between, integrate
-from sinkwatch.estimator.phase import phasors
+from sinkwatch.estimator.basics.graph import arcs_between, integrate
+from sinkwatch.estimator.basics.phase import phasors
 from sinkwatch.estimator.selection.periodogram import Peaks, Search
 from sinkwatch.values import Complexes, Floats, Ints, Mask
 

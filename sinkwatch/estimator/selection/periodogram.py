@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit, prange
 
-from sinkwatch.estimator.phase import phasors
+from sinkwatch.estimator.basics.phase import phasors
 from sinkwatch.values import Complexes, Floats
 
 # Between grid nodes the phase changes by this much (RMS), so a peak is missed by under a tenth.

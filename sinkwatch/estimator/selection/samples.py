@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sinkwatch.estimator.atmosphere.screen import Screens
-from sinkwatch.estimator.phase import phase_of
+from sinkwatch.estimator.basics.phase import phase_of
 from sinkwatch.values import Complexes, Floats, Ints, Stack
 
 # Points are judged on this many scenes: a year of Sentinel-1, so that new buildings get in.

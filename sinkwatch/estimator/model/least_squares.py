@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit, prange
 
-from sinkwatch.estimator.design import COS, SIN, VALUE, WARMING
+from sinkwatch.estimator.model.design import COS, SIN, VALUE, WARMING
 from sinkwatch.values import Floats
 
 # Offset, velocity and DEM error are left to the data; this only keeps the equations solvable.

@@ -7,11 +7,11 @@ atmosphere, and is given back to the series.
 
 import numpy as np
 
-from sinkwatch.estimator.design import BPERP, OFFSET, VALUE, YEARS
-from sinkwatch.estimator.least_squares import Fit, forget, gram_of, prior, season_mm, solve
-from sinkwatch.estimator.state import NONE, Scatterers, Scenes
+from sinkwatch.estimator.model.design import BPERP, OFFSET, VALUE, YEARS
+from sinkwatch.estimator.model.least_squares import Fit, gram_of, prior, season_mm, solve
+from sinkwatch.estimator.state import WINDOW, Scatterers, Scenes
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import Floats, Mask
+from sinkwatch.values import Floats, Ints
 
 # Seasonal motion to expect before any is seen: of the ground, and per metre of building
 # (concrete and steel expand by 0.01 mm/m/K).
@@ -39,6 +39,10 @@ def above_ground_m(points: Scatterers, track: Track) -> Floats:
     height_m = coefficient * track.height_per_coefficient_m(points.pixel)
     among = points.active if points.active.any() else slice(None)
     return np.asarray(height_m - np.quantile(height_m[among], GROUND_QUANTILE))
+
+
+def ground_positions_m(points: Scatterers, track: Track) -> Floats:
+    return track.position_m(points.pixel, above_ground_m(points, track))
 
 
 def fit_local(points: Scatterers, scenes: Scenes, track: Track, thermal: bool) -> Fit:
@@ -80,9 +84,10 @@ def screen_weight(atmosphere_mm: Floats | float, typical_mm: float) -> Floats:
     return np.asarray(2 / (1 + (atmosphere_mm / max(typical_mm, 1e-3)) ** 2))
 
 
-def add_screen(points: Scatterers, terms: Floats, screen_mm: Floats, weight: float) -> None:
-    points.regional[:, :VALUE] += weight * screen_mm[:, None] * terms
-    points.regional[:, VALUE] += weight * screen_mm**2
+def screen_sums(scenes: Scenes, scene: Ints, screen_mm: Floats) -> Floats:
+    """What these screens, (n, scenes), add to `Scatterers.regional`."""
+    weighted = screen_mm * scenes.screen_weight[scene]
+    return np.column_stack([weighted @ scenes.terms[scene], (weighted * screen_mm).sum(1)])
 
 
 def trend_rows(terms: Floats, values_mm: Floats, scene_weight: Floats) -> Floats:
@@ -97,27 +102,18 @@ def slide_window(points: Scatterers, scenes: Scenes) -> None:
     points.settled += gram_of(scenes.terms[oldest], values_mm, weights)
     points.settled_count += weights[:, 0] > 0
     points.trend += trend_rows(scenes.terms[oldest], values_mm, scenes.weight[oldest])
-    for recent, empty in (
-        (points.recent_mm, np.nan),
-        (points.recent_weight, 0),
-        (points.recent_ambiguous, False),
+    for recent in (
+        points.recent_mm,
+        points.recent_weight,
+        points.recent_decided,
+        points.recent_screen_mm,
     ):
         recent[:, :-1] = recent[:, 1:]
-        recent[:, -1] = empty
+    points.recent_mm[:, -1], points.recent_weight[:, -1] = np.nan, 0
 
 
-def anomalies_mm(points: Scatterers, scenes: Scenes) -> Floats:
-    """How far the recent values lie off the steady model, (n, WINDOW)."""
-    return np.asarray(points.recent_mm - points.model @ scenes.terms[scenes.window].T)
-
-
-def restart_model(points: Scatterers, scenes: Scenes, which: Mask, new_velocity: bool) -> None:
-    """Makes points calm again, on a model that passes through their recent values."""
-    for term in (OFFSET, YEARS) if new_velocity else (OFFSET,):
-        points.settled[which] = forget(points.settled[which], term)
-        points.settled_count[which] -= 1
-    points.recent_weight[which] = scenes.weight[scenes.window] * np.isfinite(
-        points.recent_mm[which]
-    )
-    points.steady_since[which] = scenes.window[0]
-    points.onset[which] = points.event[which] = NONE
+def anomalies_mm(points: Scatterers, scenes: Scenes, passes: int = WINDOW) -> Floats:
+    """How far the last values lie off the steady model; NaN for those from before it."""
+    window = scenes.window[-passes:]
+    anomaly_mm = points.recent_mm[:, -passes:] - points.model @ scenes.terms[window].T
+    return np.where(window >= points.steady_since[:, None], anomaly_mm, np.nan)

@@ -1,0 +1,1 @@
+"""Phase arithmetic, neighbourhoods and networks of arcs."""

@@ -1,0 +1,40 @@
+"""All that follows from suspects: events, whole cycles, behaviour, verdicts."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sinkwatch.estimator.changes import events, membership
+from sinkwatch.estimator.changes.behaviour import classify
+from sinkwatch.estimator.changes.description import describe
+from sinkwatch.estimator.cycles.resolve import resolve
+from sinkwatch.estimator.model.design import has_temperatures
+from sinkwatch.estimator.model.layers import refit_local
+from sinkwatch.estimator.state import State
+from sinkwatch.estimator.track import Track
+from sinkwatch.values import Acquisition, Event, SensorValues
+
+
+class Outcome(NamedTuple):
+    events: Sequence[Event] = ()
+    heeds_sensors: bool = False
+
+
+def conclude(
+    state: State, track: Track, acquisitions: Sequence[Acquisition], sensors: SensorValues | None
+) -> Outcome:
+    """Call it once the newest values are recorded, and the suspects gathered and followed."""
+    points, scenes, thermal = state.points, state.scenes, has_temperatures(acquisitions)
+    heeds_sensors, leverage = False, np.zeros(len(points))
+    if points.moving.any():
+        cofactors = refit_local(points, scenes, track, thermal).cofactors
+        leverage = cofactors @ scenes.terms[-1] @ scenes.terms[-1]
+        heeds_sensors = resolve(state, track, sensors, leverage)
+        classify(state, track, thermal)
+    events.decide(state, track)
+    described = [describe(state, track, c, acquisitions, leverage) for c in state.changes]
+    events.release(state, track)
+    membership.dismiss_returned(state, track)
+    membership.follow_solitary(state, track)
+    return Outcome(described, heeds_sensors)

@@ -1,0 +1,1 @@
+"""Counts the whole cycles that phase alone leaves open."""

@@ -1,0 +1,114 @@
+"""Unwraps a moving point in time: each value is put nearest to where the point was heading."""
+
+import numpy as np
+from numba import njit
+
+from sinkwatch.estimator.model.design import YEARS
+from sinkwatch.estimator.model.layers import anomalies_mm
+from sinkwatch.estimator.state import NOTHING, WINDOW, Scatterers, Scenes, State
+from sinkwatch.estimator.track import Track
+from sinkwatch.values import Floats, Ints
+
+# A surprise of this share of a cycle is a jolt: the next count is at most four times as large.
+JOLT_CYCLES = 0.2
+JOLT_SIGMAS = 4.0  # and it must not be noise; a difference of two values has 1.4 times theirs
+# A value this near to where the point was heading before a jolt shows that the jolt was a blip.
+RETURN_SIGMAS = 3.0
+
+
+def jolt_limit_mm(points: Scatterers, track: Track) -> Floats:
+    return np.clip(JOLT_SIGMAS * points.noise_mm, JOLT_CYCLES * track.cycle_mm, track.cycle_mm / 3)
+
+
+def follow(state: State, track: Track, point: Ints, first_column: Ints) -> None:
+    """After a jolt the count is in doubt, until the point returns or others decide it."""
+    group = state.points.take(point)
+    anomaly_mm = _since_onset_mm(group, state.scenes)
+    before_mm = anomaly_mm.copy()
+    _follow(
+        anomaly_mm,
+        group.recent_decided,
+        state.scenes.terms[state.scenes.window, YEARS],
+        first_column,
+        group.noise_mm,
+        jolt_limit_mm(group, track),
+        track.cycle_mm,
+    )
+    state.points.recent_mm[point] += np.nan_to_num(anomaly_mm - before_mm)
+    state.points.recent_decided[point] = group.recent_decided
+
+
+def surprises_mm(group: Scatterers, scenes: Scenes) -> Floats:
+    """(n, WINDOW): how far each value lay from where its point was heading; 0 for none."""
+    return _surprises(_since_onset_mm(group, scenes), scenes.terms[scenes.window, YEARS])
+
+
+def _since_onset_mm(group: Scatterers, scenes: Scenes) -> Floats:
+    """Before its onset a point was on its model, which is known better than any one value."""
+    calm = (scenes.window < group.onset[:, None]) & (scenes.window >= group.steady_since[:, None])
+    return np.where(calm, 0.0, anomalies_mm(group, scenes))
+
+
+@njit(cache=True)
+def _earlier(values: Floats, column: int) -> int:
+    """The last column before this one that has a value, or -1."""
+    column -= 1
+    while column >= 0 and np.isnan(values[column]):
+        column -= 1
+    return column
+
+
+@njit(cache=True)
+def _heading(values: Floats, years: Floats, last: int, column: int) -> float:
+    """Goes on from `last` at the slower of its last two rates, so that a step is no trend."""
+    if last < 0:
+        return 0.0
+    second = _earlier(values, last)
+    third = _earlier(values, second)
+    if third < 0 or years[third] >= years[second]:
+        return float(values[last])
+    newer = (values[last] - values[second]) / (years[last] - years[second])
+    older = (values[second] - values[third]) / (years[second] - years[third])
+    rate = 0.0 if newer * older <= 0 else newer if abs(newer) < abs(older) else older
+    # A rate from two short intervals is mostly noise, which a long gap would multiply.
+    return float(values[last] + rate * min(years[column] - years[last], years[last] - years[third]))
+
+
+@njit(cache=True)
+def _follow(
+    anomaly: Floats,
+    decided: Ints,
+    years: Floats,
+    first_column: Ints,
+    noise: Floats,
+    jolt: Floats,
+    cycle: float,
+) -> None:
+    for i, values in enumerate(anomaly):
+        for column in range(max(first_column[i], 1), WINDOW):
+            decided[i, column] = decided[i, column - 1]
+            if np.isnan(values[column]):
+                continue
+            last = _earlier(values, column)
+            expected = _heading(values, years, last, column)
+            second = _earlier(values, last)
+            if second >= 0 and jolt[i] < abs(values[last] - values[second]) < 0.6 * cycle:
+                without = _heading(values, years, second, column)
+                off = values[column] - without
+                if abs(off - cycle * np.rint(off / cycle)) < RETURN_SIGMAS * noise[i]:
+                    expected = without
+                    decided[i, last : column + 1] = decided[i, second]
+            values[column] -= cycle * np.rint((values[column] - expected) / cycle)
+            if abs(values[column] - expected) > jolt[i]:
+                decided[i, column] = NOTHING
+
+
+@njit(cache=True)
+def _surprises(anomaly: Floats, years: Floats) -> Floats:
+    result = np.zeros(anomaly.shape)
+    for i, values in enumerate(anomaly):
+        for column in range(1, WINDOW):
+            last = _earlier(values, column)
+            if last >= 0 and not np.isnan(values[column]):
+                result[i, column] = values[column] - _heading(values, years, last, column)
+    return result

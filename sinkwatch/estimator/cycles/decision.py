@@ -1,0 +1,138 @@
+"""Weighs every shape and size by how well it explains wrapped motion, and counts the votes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import logsumexp, softmax
+
+from sinkwatch.estimator.basics.phase import wrap
+from sinkwatch.estimator.cycles.search import HOPELESS, STRAY_RANGE_MM, search
+from sinkwatch.estimator.cycles.shapes import Shape, shapes_for
+from sinkwatch.estimator.state import NOTHING, SENSOR
+from sinkwatch.values import Floats, Ints, Mask
+
+# Typical depths, equally likely: from a well-run drive to a near collapse. The first is tried first.
+SIZES_MM = (20.0, 8.0, 50.0)
+HEAVE_ODDS = 0.25  # digging mostly lowers the ground
+# A count is decided when it is this probable, and another is worth naming from this.
+DECIDED = 0.9
+WORTH_NAMING = 0.02
+MAX_CYCLES = 6
+# The search takes cubic time, so beyond this many points the rest follow the quietest.
+MAX_SEARCHED = 300
+# A point has visibly moved from this many standard deviations.
+MOVED_SIGMAS = 3.0
+# A sensor this far from what the points and the other sensors say has been knocked.
+KNOCKED_SIGMAS = 4.0
+# The odds that the sensors as a whole say nothing about this motion.
+UNRELATED_ODDS = 0.03
+
+
+class Motions(NamedTuple):
+    """Line-of-sight motion over one span of time."""
+
+    position_m: Floats
+    mm: Floats
+    std_mm: Floats
+
+    def take(self, which: Ints | Mask) -> "Motions":
+        return Motions(*(part[which] for part in self))
+
+
+class Decision(NamedTuple):
+    """One entry a point."""
+
+    cycles: Ints  # to add
+    decided_by: Ints
+    others: Ints  # (n, 2): further cycles that would give the next likeliest counts; 0 for none
+
+
+class _Vote(NamedTuple):
+    log_odds: float
+    decides_as: int
+    probability: Floats  # (points, counts)
+    sensor_sigmas: Floats  # how far each sensor lies from what all else says
+
+
+def decide(points: Motions, sensors: Motions, axes: Sequence[Floats], cycle_mm: float) -> Decision:
+    """Points' motion is known but for whole cycles; that of sensors is known outright."""
+    wrapped = points._replace(mm=wrap(points.mm, cycle_mm))
+    moved = np.abs(points.mm) > MOVED_SIGMAS * points.std_mm
+    moved[np.abs(points.mm).argmax()] = True
+    alone = _votes(wrapped, sensors.take(np.zeros(0, int)), moved, axes, cycle_mm)
+    by_radar = probability = _mean(alone)
+    while len(sensors.mm):
+        helped = _votes(wrapped, sensors, moved, axes, cycle_mm)
+        sigmas = np.abs(max(helped, key=lambda vote: vote.log_odds).sensor_sigmas)
+        if sigmas.max() < KNOCKED_SIGMAS:
+            cost = np.log(UNRELATED_ODDS) - len(sigmas) * np.log(STRAY_RANGE_MM)
+            probability = _mean(helped + [v._replace(log_odds=v.log_odds + cost) for v in alone])
+            break
+        sensors = sensors.take(np.arange(len(sigmas)) != sigmas.argmax())
+
+    rank = np.argsort(-probability, axis=1, kind="stable")[:, :3]
+    odds = np.take_along_axis(probability, rank, axis=1)
+    unaided = by_radar[np.arange(len(rank)), rank[:, 0]] >= DECIDED
+    how = np.where(unaided, max(alone, key=lambda vote: vote.log_odds).decides_as, SENSOR)
+    counted = np.rint((points.mm - wrapped.mm) / cycle_mm).astype(int)
+    return Decision(
+        rank[:, 0] - MAX_CYCLES - counted,
+        np.where(odds[:, 0] >= DECIDED, how, NOTHING),
+        (rank[:, 1:] - rank[:, :1]) * (odds[:, 1:] >= WORTH_NAMING),
+    )
+
+
+def _mean(votes: Sequence[_Vote]) -> Floats:
+    shares = softmax([vote.log_odds for vote in votes])
+    return np.tensordot(shares, [vote.probability for vote in votes], 1)
+
+
+def _votes(
+    points: Motions, sensors: Motions, moved: Mask, axes: Sequence[Floats], cycle_mm: float
+) -> list[_Vote]:
+    exact = len(sensors.mm)
+    places = Motions(*map(np.concatenate, zip(sensors, points, strict=True)))
+    like_nearest = moved[KDTree(points.position_m).query(sensors.position_m)[1]]
+    quietest = np.sort(np.argsort(points.std_mm, kind="stable")[:MAX_SEARCHED])
+    searched = np.concatenate([np.arange(exact), exact + quietest])
+    shapes = list(shapes_for(places.position_m, np.concatenate([like_nearest, moved]), axes))
+    votes = [_vote(shape, SIZES_MM[0], places, searched, exact, cycle_mm) for shape in shapes]
+    # Another size gains a shape only so much, so the hopeless ones are spared it.
+    least = max(vote.log_odds for vote in votes) - HOPELESS - 0.1 * len(searched)
+    return votes + [
+        _vote(shape, size_mm, places, searched, exact, cycle_mm)
+        for shape, vote in zip(shapes, votes, strict=True)
+        if vote.log_odds > least
+        for size_mm in SIZES_MM[1:]
+    ]
+
+
+def _vote(
+    shape: Shape, size_mm: float, places: Motions, searched: Ints, exact: int, cycle_mm: float
+) -> _Vote:
+    own = (size_mm * shape.own) ** 2 + places.std_mm**2
+    covariance = size_mm**2 * shape.covariance(searched, searched) + np.diag(own[searched])
+    cycles, log_odds = search(covariance, places.mm[searched], exact, cycle_mm)
+    motion_mm = places.mm[searched] + cycle_mm * cycles
+    log_odds += np.log(HEAVE_ODDS) * ((motion_mm**3).sum(1) > 0)
+    shares = softmax(log_odds)
+
+    counts = np.arange(-MAX_CYCLES, MAX_CYCLES + 1)
+    probability = np.zeros((len(places.mm), len(counts)))
+    probability[searched] = np.tensordot(shares, cycles[:, :, None] == counts, 1)
+    rest, sigmas = np.setdiff1d(np.arange(len(own)), searched), np.zeros(0)
+    if exact or len(rest):
+        inverse = np.linalg.inv(covariance)
+        sigmas = (inverse @ motion_mm[shares.argmax()] / np.sqrt(inverse.diagonal()))[:exact]
+    if len(rest):
+        across = size_mm**2 * shape.covariance(rest, searched)
+        gain = across @ inverse
+        whole = size_mm**2 * (shape.envelope[:, rest] ** 2).sum(0) + own[rest]
+        variance = np.maximum(whole - (gain * across).sum(1), 1e-6)[:, None]
+        for share, expected_mm in zip(shares, motion_mm @ gain.T, strict=True):
+            off_mm = (places.mm[rest] - expected_mm)[:, None] + cycle_mm * counts
+            probability[rest] += share * softmax(-0.5 * off_mm**2 / variance, axis=1)
+    total = float(logsumexp(log_odds)) + shape.log_odds
+    return _Vote(total, shape.decides_as, probability[exact:], sigmas)

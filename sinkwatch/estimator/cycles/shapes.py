@@ -1,0 +1,121 @@
+"""The forms that ground motion takes, each as a Gaussian prior over the motion at some places."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.spatial.distance import cdist
+
+from sinkwatch.estimator.state import NEIGHBOURS_DECIDED, TROUGH
+from sinkwatch.values import Floats, Mask
+
+# Axis to inflection. It is about half the depth, so these span tunnels 15 to 120 m deep.
+TROUGH_WIDTHS_M = (8.0, 12.0, 17.0, 24.0, 32.0, 44.0, 60.0)
+# A trough's depth changes along the axis over this many widths.
+TROUGH_LENGTH_WIDTHS = 5.0
+# A declared axis further than this from all that moved has no part in it.
+MAX_AXIS_DISTANCE_M = 120.0
+# How far off a declared axis may lie against the points as a whole, and a guessed one.
+DECLARED_OFFSET_M = 3.0
+GUESSED_OFFSET_M = 8.0
+# Moved points suggest an axis if they spread this much further one way than the other.
+MIN_ELONGATION = 1.2
+# A bowl's radius, against the spread of the moved points.
+BOWL_RADII = (0.6, 0.85, 1.2, 1.7)
+FIELD_LENGTHS_M = (60.0, 150.0)  # for motion that is merely smooth
+POSITION_STD_M = 5.0  # of one point
+# Buildings follow the ground only so closely.
+OWN_SHARE = 0.06
+# Prior odds. A block or a scatter is drawn around the very points that moved, so it fits cheaply.
+DECLARED_ODDS = 1.0
+GUESSED_ODDS = 0.05
+BOWL_ODDS = 0.2
+FIELD_ODDS = 0.1
+BLOCK_ODDS = 0.02
+SCATTER_ODDS = 0.001
+
+
+class Shape(NamedTuple):
+    """Motion is a sum of parts, each an envelope times a field that is smooth over `spots`."""
+
+    log_odds: float
+    decides_as: int
+    envelope: Floats  # (parts, places)
+    spots: Floats  # (parts, places, 2), in correlation lengths
+    own: Floats  # (places,): what each adds by itself, as a share of the size
+
+    def covariance(self, rows: Floats | slice, columns: Floats | slice) -> Floats:
+        """For a size of 1 mm, without `own`."""
+        total = np.zeros(())
+        for envelope, spots in zip(self.envelope, self.spots, strict=True):
+            apart = np.sqrt(3) * cdist(spots[rows], spots[columns])
+            matern = (1 + apart) * np.exp(-apart)
+            total = total + np.outer(envelope[rows], envelope[columns]) * matern
+        return total
+
+
+def shapes_for(position_m: Floats, moved: Mask, axes: Sequence[Floats]) -> Iterator[Shape]:
+    """`moved` are the places that visibly did; `axes` are the declared tunnels, in metres."""
+    places, hit = shapely.points(position_m), shapely.multipoints(position_m[moved])
+    lines = [shapely.linestrings(axis) for axis in axes]
+    if lines := [line for line in lines if line.distance(hit) < MAX_AXIS_DISTANCE_M]:
+        # Twin bores are driven one after the other, so each may be the only one at work.
+        choices = [lines, *([line] for line in lines)] if len(lines) > 1 else [lines]
+        for bores in choices:
+            yield from _troughs(places, bores, DECLARED_OFFSET_M, DECLARED_ODDS / len(choices))
+
+    centre = position_m[moved].mean(0)
+    offsets_m = position_m[moved] - centre
+    variances, directions = np.linalg.eigh(offsets_m.T @ offsets_m / len(offsets_m))
+    if variances[1] > MIN_ELONGATION**2 * variances[0]:
+        half_m = directions[:, 1] * (np.abs(offsets_m @ directions[:, 1]).max() + 1)
+        guess = shapely.linestrings([centre - half_m, centre + half_m])
+        yield from _troughs(places, [guess], GUESSED_OFFSET_M, GUESSED_ODDS)
+    yield from _bowls(position_m - centre, max(np.sqrt(variances.sum() / 2), POSITION_STD_M))
+
+    everywhere, nowhere = np.ones((1, len(moved))), np.zeros((1, len(moved), 2))
+    for length_m in FIELD_LENGTHS_M:
+        own = np.full(len(moved), POSITION_STD_M / length_m)
+        odds = np.log(FIELD_ODDS / len(FIELD_LENGTHS_M))
+        yield Shape(odds, NEIGHBOURS_DECIDED, everywhere, position_m[None] / length_m, own)
+    block = moved[None].astype(float)
+    yield Shape(np.log(BLOCK_ODDS), NEIGHBOURS_DECIDED, block, nowhere, OWN_SHARE * moved)
+    yield Shape(np.log(SCATTER_ODDS), NEIGHBOURS_DECIDED, 0 * block, nowhere, block[0])
+
+
+def _troughs(
+    places: Floats, bores: Sequence[shapely.LineString], offset_m: float, odds: float
+) -> Iterator[Shape]:
+    lines = np.array(bores, object)[:, None]
+    chainage_m = shapely.line_locate_point(lines, places)
+    distance_m = shapely.distance(lines, places)
+
+    def on_axis(along_m: Floats) -> Floats:
+        spots = shapely.line_interpolate_point(lines, np.maximum(along_m, 0))
+        return np.asarray(shapely.get_coordinates(spots).reshape(*along_m.shape, 2))
+
+    foot_m, ahead = on_axis(chainage_m), on_axis(chainage_m + 1) - on_axis(chainage_m - 1)
+    out_m = shapely.get_coordinates(places) - foot_m
+    side = np.sign(ahead[..., 0] * out_m[..., 1] - ahead[..., 1] * out_m[..., 0])
+    for width_m in TROUGH_WIDTHS_M:
+        bell = np.exp(-0.5 * (distance_m / width_m) ** 2)
+        slope = bell * distance_m / width_m**2
+        own = np.hypot(OWN_SHARE * bell.max(0), POSITION_STD_M * slope.max(0))
+        spots = foot_m / (TROUGH_LENGTH_WIDTHS * width_m)
+        yield Shape(
+            np.log(odds / len(TROUGH_WIDTHS_M)),
+            TROUGH,
+            np.concatenate([bell, offset_m * slope * side]),
+            np.concatenate([spots, spots]),
+            own,
+        )
+
+
+def _bowls(offset_m: Floats, spread_m: float) -> Iterator[Shape]:
+    distance_m = np.linalg.norm(offset_m, axis=1)
+    for radius_m in spread_m * np.array(BOWL_RADII):
+        bell = np.exp(-0.5 * (distance_m / radius_m) ** 2)
+        own = bell * np.hypot(OWN_SHARE, POSITION_STD_M * distance_m / radius_m**2)
+        odds = np.log(BOWL_ODDS / len(BOWL_RADII))
+        yield Shape(odds, NEIGHBOURS_DECIDED, bell[None], offset_m[None] / (4 * radius_m), own)

@@ -1,0 +1,1 @@
+"""The steady model of each point, and its recursive fit."""
