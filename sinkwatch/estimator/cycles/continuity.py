@@ -11,7 +11,7 @@ from sinkwatch.values import Floats, Ints
 
 # A surprise of this share of a cycle is a jolt: the next count is at most four times as large.
 JOLT_CYCLES = 0.2
-JOLT_SIGMAS = 4.0  # and it must not be noise; a difference of two values has 1.4 times theirs
+JOLT_SIGMAS = 6.0  # and it must not be noise; a difference of two values has 1.4 times theirs
 # A value this near to where the point was heading before a jolt shows that the jolt was a blip.
 RETURN_SIGMAS = 3.0
 
@@ -39,7 +39,7 @@ def follow(state: State, track: Track, point: Ints, first_column: Ints) -> None:
 
 
 def surprises_mm(group: Scatterers, scenes: Scenes) -> Floats:
-    """(n, WINDOW): how far each value lay from where its point was heading; 0 for none."""
+    """(n, WINDOW): how far each value lay from the last, and from where that was heading."""
     return _surprises(_since_onset_mm(group, scenes), scenes.terms[scenes.window, YEARS])
 
 
@@ -99,7 +99,8 @@ def _follow(
                     expected = without
                     decided[i, last : column + 1] = decided[i, second]
             values[column] -= cycle * np.rint((values[column] - expected) / cycle)
-            if abs(values[column] - expected) > jolt[i]:
+            stayed = values[last] if last >= 0 else 0.0
+            if min(abs(values[column] - expected), abs(values[column] - stayed)) > jolt[i]:
                 decided[i, column] = NOTHING
 
 
@@ -110,5 +111,6 @@ def _surprises(anomaly: Floats, years: Floats) -> Floats:
         for column in range(1, WINDOW):
             last = _earlier(values, column)
             if last >= 0 and not np.isnan(values[column]):
-                result[i, column] = values[column] - _heading(values, years, last, column)
+                off = abs(values[column] - _heading(values, years, last, column))
+                result[i, column] = min(off, abs(values[column] - values[last]))
     return result

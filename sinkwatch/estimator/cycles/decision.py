@@ -13,7 +13,7 @@ from sinkwatch.estimator.cycles.shapes import Shape, shapes_for
 from sinkwatch.estimator.state import NOTHING, SENSOR
 from sinkwatch.values import Floats, Ints, Mask
 
-# Typical depths, equally likely: from a well-run drive to a near collapse. The first is tried first.
+# Typical depths, equally likely: the first is tried on every shape, the others on those that fit.
 SIZES_MM = (20.0, 8.0, 50.0)
 HEAVE_ODDS = 0.25  # digging mostly lowers the ground
 # A count is decided when it is this probable, and another is worth naming from this.
@@ -59,8 +59,8 @@ class _Vote(NamedTuple):
 def decide(points: Motions, sensors: Motions, axes: Sequence[Floats], cycle_mm: float) -> Decision:
     """Points' motion is known but for whole cycles; that of sensors is known outright."""
     wrapped = points._replace(mm=wrap(points.mm, cycle_mm))
-    moved = np.abs(points.mm) > MOVED_SIGMAS * points.std_mm
-    moved[np.abs(points.mm).argmax()] = True
+    moved = np.abs(wrapped.mm) > MOVED_SIGMAS * points.std_mm
+    moved[np.abs(wrapped.mm).argmax()] = True
     alone = _votes(wrapped, sensors.take(np.zeros(0, int)), moved, axes, cycle_mm)
     by_radar = probability = _mean(alone)
     while len(sensors.mm):

@@ -1,18 +1,19 @@
 """Finds where the ground has jolted, has the cycles there decided, and corrects the values."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from sinkwatch.estimator.basics.graph import components
 from sinkwatch.estimator.changes.detection import MIN_POINTS
-from sinkwatch.estimator.changes.membership import set_moving
-from sinkwatch.estimator.cycles.continuity import JOLT_CYCLES, jolt_limit_mm, surprises_mm
+from sinkwatch.estimator.cycles.continuity import jolt_limit_mm, surprises_mm
+from sinkwatch.estimator.cycles.correction import correct
 from sinkwatch.estimator.cycles.decision import Decision, Motions, decide
 from sinkwatch.estimator.cycles.witnesses import sensor_motions
 from sinkwatch.estimator.model.layers import anomalies_mm, ground_positions_m
-from sinkwatch.estimator.state import CONTINUITY, NONE, NOTHING, WINDOW, Change, State
+from sinkwatch.estimator.state import WINDOW, Change, State
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Floats, Ints, Mask, SensorValues
 
@@ -28,50 +29,77 @@ REGION_REACHES = 1.5
 MAX_EXTENT_REACHES = 12.0
 # What the screens leave of the atmosphere where the points that moved cannot feed them.
 AIR_MM = 0.6
-_NEAREST = 8  # points whose jolts tell in which pass a point's cycle was lost
+# Of this many points nearby, two must have felt this share of a jolt.
+_NEAREST = 8
+SHARED_JOLT = 0.7
+
+
+class Stretch(NamedTuple):
+    """A piece of an event that is decided as a whole."""
+
+    change: Change
+    region: Ints  # points
+    own: Ints  # those of them that no other stretch lies nearer to
+    base: int  # the window's column from which motion is summed
+    columns: Ints  # those with jolts
 
 
 def resolve(state: State, track: Track, sensors: SensorValues | None, leverage: Floats) -> bool:
     """`leverage` is each model's variance in the newest pass. Returns whether there were jolts."""
-    found = False
-    for change in state.changes:
-        members = np.flatnonzero(state.points.moving & (state.points.event == change.key))
-        if len(members) < MIN_POINTS:
+    position_m = ground_positions_m(state.points, track)
+    stretches = [s for c in state.changes for s in _stretches(state, track, c, position_m)]
+    for stretch in stretches:
+        region, motions = _motions(state, stretch, position_m, leverage)
+        mine = np.isin(region, stretch.own)
+        if len(region) < MIN_POINTS or not mine.any():
             continue
-        position_m = ground_positions_m(state.points, track)
-        jolts = _shared_jolts(state, track, members, position_m[members])
-        fresh = state.scenes.passes_since(change.raised) < OPEN_PASSES
-        is_open = jolts[:, 0 if fresh else -OPEN_PASSES :].any(1)
-        members, jolts = members[is_open], jolts[is_open]
-        if not len(members):
-            continue
-        found = True
-        tree = KDTree(position_m)
-        for part in _parts(position_m[members], state.reach_m):
-            near = tree.query_ball_point(position_m[members[part]], REGION_REACHES * state.reach_m)
-            region = np.unique(np.concatenate(near))
-            columns = np.flatnonzero(jolts[part].any(0))
-            base = min(WINDOW - 1 - SPAN_PASSES, columns[0] - 1 if fresh else WINDOW)
-            columns = columns[columns > base]
-            region, motions = _motions(state, region, position_m, leverage, base, columns[-1])
-            if len(region) < MIN_POINTS:
-                continue
-            witnesses = sensor_motions(state, track, sensors, region, position_m, base, columns)
-            decision = decide(motions, witnesses, track.tunnels_m, track.cycle_mm)
-            # Points in the margin that another part's jolts lie nearer to are that part's.
-            mine = np.isin(KDTree(position_m[members]).query(motions.position_m)[1], part)
-            decision = Decision(*(array[mine] for array in decision))
-            _apply(state, track, change, region[mine], motions.take(mine), decision, columns)
-    return found
+        witnesses = sensor_motions(
+            state, track, sensors, region, position_m, stretch.base, stretch.columns
+        )
+        decision = decide(motions, witnesses, track.tunnels_m, track.cycle_mm)
+        decision = Decision(*(array[mine] for array in decision))
+        correct(
+            state,
+            track,
+            stretch.change,
+            region[mine],
+            motions.take(mine),
+            decision,
+            stretch.columns,
+        )
+    return bool(stretches)
+
+
+def _stretches(state: State, track: Track, change: Change, position_m: Floats) -> Iterator[Stretch]:
+    members = np.flatnonzero(state.points.moving & (state.points.event == change.key))
+    if len(members) < MIN_POINTS:
+        return
+    jolts = _shared_jolts(state, track, members, position_m[members])
+    base, first_open = WINDOW - 1 - SPAN_PASSES, WINDOW - OPEN_PASSES
+    # An event may be found long after its jolt, as in the first solution.
+    if jolts.any() and state.scenes.passes_since(change.raised) < OPEN_PASSES:
+        base, first_open = min(base, int(jolts.any(0).argmax()) - 1), 0
+    jolts[:, : base + 1] = False
+    if not jolts[:, first_open:].any():
+        return
+    jolted_m, jolts = position_m[members[jolts.any(1)]], jolts[jolts.any(1)]
+    margin_m = REGION_REACHES * state.reach_m
+    nearest = KDTree(jolted_m).query(position_m, distance_upper_bound=margin_m)[1]
+    around = np.flatnonzero(nearest < len(jolted_m))
+    for part in _parts(jolted_m, state.reach_m):
+        if jolts[part, first_open:].any():
+            region = around[KDTree(jolted_m[part]).query(position_m[around])[0] <= margin_m]
+            own = region[np.isin(nearest[region], part)]
+            yield Stretch(change, region, own, base, np.flatnonzero(jolts[part].any(0)))
 
 
 def _shared_jolts(state: State, track: Track, members: Ints, position_m: Floats) -> Mask:
-    """(members, WINDOW). A jolt is shared if others nearby had half as much in the same pass."""
+    """(members, WINDOW). Those that others nearby felt in the same pass."""
     group = state.points.take(members)
-    share = np.abs(surprises_mm(group, state.scenes)) / jolt_limit_mm(group, track)[:, None]
+    share = surprises_mm(group, state.scenes) / jolt_limit_mm(group, track)[:, None]
     reach_m = REGION_REACHES * state.reach_m
     near = KDTree(position_m).query(position_m, _NEAREST + 1, distance_upper_bound=reach_m)[1]
-    company = np.vstack([share >= 0.5, np.zeros(WINDOW, bool)])[near].sum(1)
+    company = np.vstack([share >= SHARED_JOLT, np.zeros(WINDOW, bool)])[near].sum(1)
     return np.asarray((share >= 1) & (company >= MIN_POINTS))
 
 
@@ -91,9 +119,10 @@ def _parts(position_m: Floats, reach_m: float) -> Iterator[Ints]:
 
 
 def _motions(
-    state: State, region: Ints, position_m: Floats, leverage: Floats, base: int, last_jolt: int
+    state: State, stretch: Stretch, position_m: Floats, leverage: Floats
 ) -> tuple[Ints, Motions]:
-    """Since the column `base`, of the region's points that have values."""
+    """Of the region's points that have values."""
+    region, base, last_jolt = stretch.region, stretch.base, stretch.columns[-1]
     group = state.points.take(region)
     anomaly_mm = np.ma.masked_invalid(anomalies_mm(group, state.scenes))
     now_mm = anomaly_mm[:, max(last_jolt, WINDOW - AVERAGED_PASSES) :]
@@ -104,64 +133,3 @@ def _motions(
     std_mm = np.hypot(group.noise_mm * np.sqrt(variance), AIR_MM)
     known = group.active & ~np.ma.getmaskarray(mm)
     return region[known], Motions(position_m[region], mm.filled(0), std_mm).take(known)
-
-
-def _apply(
-    state: State,
-    track: Track,
-    change: Change,
-    region: Ints,
-    motions: Motions,
-    decision: Decision,
-    columns: Ints,
-) -> None:
-    """`columns` are those with jolts."""
-    points, window = state.points, state.scenes.window
-    if not len(region):
-        return
-    base = columns[0] - 1
-    total_mm = motions.mm + decision.cycles * track.cycle_mm
-    affected = (decision.cycles != 0) | (decision.decided_by == NOTHING)
-    rise_mm = np.nan_to_num(np.diff(_filled(anomalies_mm(points.take(region), state.scenes))))
-    near = KDTree(motions.position_m).query(
-        motions.position_m, [*range(1, min(_NEAREST, len(region)) + 1)]
-    )[1]
-    variance = 2 * motions.std_mm[:, None] ** 2 + 4 * (rise_mm[near] ** 2).mean(1)
-    variance[:, :base] = 1e-9
-    busiest = variance.argmax(1) + 1
-    first = np.where(np.abs(rise_mm) > JOLT_CYCLES * track.cycle_mm, np.arange(1, WINDOW), WINDOW)
-    first = np.minimum(first[:, base:].min(1), busiest)
-
-    joining = affected & (points.event[region] == NONE)
-    set_moving(state, track, region[affected], window[first[affected]])
-    points.event[region[joining]] = change.key
-    if joining.any():
-        change.grown = len(state.scenes) - 1
-
-    for i in np.flatnonzero(decision.cycles):
-        slip_mm = np.sign(decision.cycles[i]) * track.cycle_mm
-        for _ in range(abs(decision.cycles[i])):
-            # A cycle belongs where it adds least that the points around did not show.
-            column = (
-                int((((rise_mm[i] + slip_mm) ** 2 - rise_mm[i] ** 2) / variance[i])[base:].argmin())
-                + base
-            )
-            rise_mm[i, column] += slip_mm
-            points.recent_mm[region[i], column + 1 :] += slip_mm
-            first[i] = min(first[i], column + 1)
-    set_moving(state, track, region[affected], window[first[affected]])
-
-    decided = points.recent_decided[region]
-    needed = affected | (np.abs(total_mm) > JOLT_CYCLES * track.cycle_mm)
-    before = decided[:, [base]]
-    # Doubt from before the span stays, and so does a sensor's part in the count.
-    how = np.maximum(np.where(needed, decision.decided_by, CONTINUITY)[:, None], before)
-    since = np.arange(WINDOW) >= first[:, None]
-    points.recent_decided[region, base:] = np.where(since, how, before)[:, base:]
-    points.other_cycles[region] = decision.others
-
-
-def _filled(values: Floats) -> Floats:
-    """Each gap takes the value before it."""
-    last = np.maximum.accumulate(np.isfinite(values) * np.arange(values.shape[1]), axis=1)
-    return np.take_along_axis(values, last, axis=1)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from sinkwatch.estimator.state import NEIGHBOURS_DECIDED, TROUGH
-from sinkwatch.values import Floats, Mask
+from sinkwatch.values import Floats, Ints, Mask
 
 # Axis to inflection. It is about half the depth, so these span tunnels 15 to 120 m deep.
 TROUGH_WIDTHS_M = (8.0, 12.0, 17.0, 24.0, 32.0, 44.0, 60.0)
@@ -27,13 +28,14 @@ FIELD_LENGTHS_M = (60.0, 150.0)  # for motion that is merely smooth
 POSITION_STD_M = 5.0  # of one point
 # Buildings follow the ground only so closely.
 OWN_SHARE = 0.06
-# Prior odds. A block or a scatter is drawn around the very points that moved, so it fits cheaply.
+# Prior odds of each family. In a scatter, every point that moved did so by itself.
 DECLARED_ODDS = 1.0
 GUESSED_ODDS = 0.05
 BOWL_ODDS = 0.2
 FIELD_ODDS = 0.1
-BLOCK_ODDS = 0.02
-SCATTER_ODDS = 0.001
+BLOCK_ODDS = 0.2
+SCATTER_ODDS = 0.02
+_NEAREST = 4
 
 
 class Shape(NamedTuple):
@@ -45,7 +47,7 @@ class Shape(NamedTuple):
     spots: Floats  # (parts, places, 2), in correlation lengths
     own: Floats  # (places,): what each adds by itself, as a share of the size
 
-    def covariance(self, rows: Floats | slice, columns: Floats | slice) -> Floats:
+    def covariance(self, rows: Ints, columns: Ints) -> Floats:
         """For a size of 1 mm, without `own`."""
         total = np.zeros(())
         for envelope, spots in zip(self.envelope, self.spots, strict=True):
@@ -79,9 +81,16 @@ def shapes_for(position_m: Floats, moved: Mask, axes: Sequence[Floats]) -> Itera
         own = np.full(len(moved), POSITION_STD_M / length_m)
         odds = np.log(FIELD_ODDS / len(FIELD_LENGTHS_M))
         yield Shape(odds, NEIGHBOURS_DECIDED, everywhere, position_m[None] / length_m, own)
-    block = moved[None].astype(float)
-    yield Shape(np.log(BLOCK_ODDS), NEIGHBOURS_DECIDED, block, nowhere, OWN_SHARE * moved)
-    yield Shape(np.log(SCATTER_ODDS), NEIGHBOURS_DECIDED, 0 * block, nowhere, block[0])
+    block, outline = moved[None].astype(float), _log_odds_of_outline(position_m, moved)
+    yield Shape(np.log(BLOCK_ODDS) + outline, NEIGHBOURS_DECIDED, block, nowhere, 0 * block[0])
+    yield Shape(np.log(SCATTER_ODDS) + outline, NEIGHBOURS_DECIDED, 0 * block, nowhere, block[0])
+
+
+def _log_odds_of_outline(position_m: Floats, moved: Mask) -> float:
+    """A shape drawn around the very points that moved fits cheaply, so it pays for its outline."""
+    ranks = list(range(2, min(_NEAREST + 1, len(moved)) + 1))
+    alike = moved[KDTree(position_m).query(position_m, ranks)[1]] == moved[:, None]
+    return float(np.log((alike.sum(1) + 0.3) / (len(ranks) + 0.3)).sum())
 
 
 def _troughs(
