@@ -89,10 +89,12 @@ def find_suspects(state: State, fit: Fit, min_size_mm: float, first: bool = Fals
     part_mm = evidence.size[np.arange(len(points)), shared.shape] * np.sign(shared.size_mm)
     together &= part_mm >= MIN_SHARE_SHOWN * np.abs(shared.size_mm)
     found = tested & (alone | together)
-    company = around(found | points.active & (points.event != NONE), near)
+    shape = np.where(together, shared.shape, own.shape)
+    # An open event is company too, but not for a single odd value, which every pass brings.
+    lasting = shapes.column[shape] < WINDOW - 1
+    company = around(found, near) + lasting * around(points.moving & (points.event != NONE), near)
     point = np.flatnonzero(found & (company >= MIN_POINTS - 1))
-    shape = np.where(together, shared.shape, own.shape)[point]
-    return Suspects.showing(point, shape, shapes, scenes.window)
+    return Suspects.showing(point, shape[point], shapes, scenes.window)
 
 
 def best_shapes(evidence: Evidence, tested: Mask, scatter: Floats | None = None) -> Best:

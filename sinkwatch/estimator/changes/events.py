@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from sinkwatch.estimator.basics.graph import components
@@ -13,10 +14,13 @@ from sinkwatch.estimator.changes.verdicts import has_come_to_rest, second_look
 from sinkwatch.estimator.model.layers import ground_positions_m
 from sinkwatch.estimator.state import NONE, Change, State
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import AlertKind, AlertState, Ints, Mask
+from sinkwatch.values import AlertKind, AlertState, Floats, Ints, Mask
 
 # Changed points this many reaches apart belong together: a trough crosses squares and streets.
 LINK_REACHES = 1.5
+# Over a tunnel they do across a park, or a stretch that sank by a whole cycle and looks calm.
+TUNNEL_ZONE_M = 60.0
+TUNNEL_LINK_M = 400.0
 # A provisional event that this many further passes have not borne out is retracted.
 MAX_PROVISIONAL_PASSES = 3
 # A scatterer that is gone leaves at most half its power; one that only lost coherence does not.
@@ -99,7 +103,7 @@ def _groups(
     members = np.flatnonzero(alike & (state.points.event != NONE))
     position_m = ground_positions_m(state.points, track)[np.concatenate([point, members])]
     pairs = KDTree(position_m).query_pairs(LINK_REACHES * state.reach_m, output_type="ndarray")
-    label = components(len(position_m), *pairs.T)
+    label = components(len(position_m), *np.vstack([pairs, *_along_tunnels(position_m, track)]).T)
     new, old = label[: len(point)], label[len(point) :]
     open_changes = {change.key: change for change in state.changes}
     for group in np.unique(new):
@@ -108,6 +112,16 @@ def _groups(
             yield new == group, open_changes[touched.min()]
         elif np.count_nonzero(new == group) >= min_points:
             yield new == group, None
+
+
+def _along_tunnels(position_m: Floats, track: Track) -> Iterator[Ints]:
+    """Pairs of places that follow one another over a declared axis."""
+    places = shapely.points(position_m)
+    for axis in map(shapely.linestrings, track.tunnels_m):
+        over = np.flatnonzero(shapely.distance(axis, places) < TUNNEL_ZONE_M)
+        chainage_m = shapely.line_locate_point(axis, places[over])
+        over = over[chainage_m.argsort(kind="stable")]
+        yield np.column_stack([over[:-1], over[1:]])[np.diff(np.sort(chainage_m)) < TUNNEL_LINK_M]
 
 
 def _open(state: State, kind: AlertKind, first_state: AlertState, onset: int, point: int) -> Change:

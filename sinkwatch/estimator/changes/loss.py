@@ -57,7 +57,7 @@ def review(state: State, track: Track, residual_mm: Floats, level_db: Floats) ->
 
 
 def _odds_present(state: State, track: Track, residual_mm: Floats) -> Floats:
-    """A scatterer that has moved is still there, so the last value is as good a guess as the model."""
+    """A scatterer that has moved is still there, so its last value is as good as the model."""
     points = state.points
     std_rad = points.noise_mm * track.rad_per_mm / np.sqrt(state.scenes.weight[-1])
     earlier_mm = anomalies_mm(points, state.scenes, 3)[:, :-1]

@@ -17,7 +17,7 @@ REST_PASSES = 10
 SOLITARY_PASSES = 3
 SOLITARY_SIGMAS = 3.0
 # One that has been this near to its model for as many passes never left it.
-RETURNED_SIGMAS = 1.0
+RETURNED_SIGMAS = 1.5
 
 
 def set_moving(state: State, track: Track, point: Ints, onset: Ints) -> None:
@@ -72,8 +72,8 @@ def dismiss_returned(state: State, track: Track) -> None:
     """A point that an odd value drew into an event goes back to its model."""
     points, scenes = state.points, state.scenes
     last_mm = anomalies_mm(points, scenes, SOLITARY_PASSES)
-    back = np.abs(last_mm.mean(1)) < RETURNED_SIGMAS * points.noise_mm
-    back &= (np.abs(last_mm) < SOLITARY_SIGMAS * points.noise_mm[:, None]).all(1)
+    back = np.median(np.abs(last_mm), axis=1) < RETURNED_SIGMAS * points.noise_mm
+    back &= np.abs(np.median(last_mm, axis=1)) < track.min_size_mm / 2
     back &= points.moving & (points.onset < scenes.window[-SOLITARY_PASSES])
     # Longer off its model, it really moved and came back: heave after settlement.
     back &= scenes.passes_since(points.onset) < REST_PASSES

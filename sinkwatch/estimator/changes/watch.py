@@ -34,7 +34,7 @@ def conclude(
         classify(state, track, thermal)
     events.decide(state, track)
     described = [describe(state, track, c, acquisitions, leverage) for c in state.changes]
-    events.release(state, track)
     membership.dismiss_returned(state, track)
     membership.follow_solitary(state, track)
+    events.release(state, track)  # last: it leaves their models to be refitted
     return Outcome(described, heeds_sensors)

@@ -12,8 +12,7 @@ from sinkwatch.values import Floats, Ints
 # A surprise of this share of a cycle is a jolt: the next count is at most four times as large.
 JOLT_CYCLES = 0.2
 JOLT_SIGMAS = 6.0  # and it must not be noise; a difference of two values has 1.4 times theirs
-# A value this near to where the point was heading before a jolt shows that the jolt was a blip.
-RETURN_SIGMAS = 3.0
+MAX_BLIPS = 3  # odd values in a row that may be passed over
 
 
 def jolt_limit_mm(points: Scatterers, track: Track) -> Floats:
@@ -30,7 +29,6 @@ def follow(state: State, track: Track, point: Ints, first_column: Ints) -> None:
         group.recent_decided,
         state.scenes.terms[state.scenes.window, YEARS],
         first_column,
-        group.noise_mm,
         jolt_limit_mm(group, track),
         track.cycle_mm,
     )
@@ -75,32 +73,45 @@ def _heading(values: Floats, years: Floats, last: int, column: int) -> float:
 
 
 @njit(cache=True)
+def _surprise(values: Floats, years: Floats, column: int) -> float:
+    last = _earlier(values, column)
+    if last < 0 or np.isnan(values[column]):
+        return 0.0
+    off = abs(values[column] - _heading(values, years, last, column))
+    return float(min(off, abs(values[column] - values[last])))
+
+
+@njit(cache=True)
+def _anchor(values: Floats, years: Floats, last: int, jolt: float, cycle: float) -> int:
+    """The last column that was no jolt. One that exceeds half a cycle was decided, and stands."""
+    for _ in range(MAX_BLIPS):
+        if not jolt < _surprise(values, years, last) <= cycle / 2:
+            break
+        last = _earlier(values, last)
+    return last
+
+
+@njit(cache=True)
 def _follow(
-    anomaly: Floats,
-    decided: Ints,
-    years: Floats,
-    first_column: Ints,
-    noise: Floats,
-    jolt: Floats,
-    cycle: float,
+    anomaly: Floats, decided: Ints, years: Floats, first_column: Ints, jolt: Floats, cycle: float
 ) -> None:
     for i, values in enumerate(anomaly):
         for column in range(max(first_column[i], 1), WINDOW):
             decided[i, column] = decided[i, column - 1]
-            if np.isnan(values[column]):
-                continue
             last = _earlier(values, column)
-            expected = _heading(values, years, last, column)
-            second = _earlier(values, last)
-            if second >= 0 and jolt[i] < abs(values[last] - values[second]) < 0.6 * cycle:
-                without = _heading(values, years, second, column)
-                off = values[column] - without
-                if abs(off - cycle * np.rint(off / cycle)) < RETURN_SIGMAS * noise[i]:
-                    expected = without
-                    decided[i, last : column + 1] = decided[i, second]
-            values[column] -= cycle * np.rint((values[column] - expected) / cycle)
-            stayed = values[last] if last >= 0 else 0.0
-            if min(abs(values[column] - expected), abs(values[column] - stayed)) > jolt[i]:
+            if last < 0 or np.isnan(values[column]):
+                continue
+            # Unless this value bears the last jolt out, that was a blip and is passed over.
+            anchor = _anchor(values, years, last, jolt[i], cycle)
+            stayed = values[column] - _heading(values, years, last, column)
+            back = values[column] - _heading(values, years, anchor, column)
+            stayed_off = abs(stayed - cycle * np.rint(stayed / cycle))
+            back_off = abs(back - cycle * np.rint(back / cycle))
+            borne_out = stayed_off < min(jolt[i], back_off)
+            values[column] -= cycle * np.rint((stayed if borne_out else back) / cycle)
+            if anchor < last and not borne_out and back_off < jolt[i]:
+                decided[i, anchor : column + 1] = decided[i, anchor]
+            elif _surprise(values, years, column) > jolt[i]:
                 decided[i, column] = NOTHING
 
 
@@ -108,9 +119,6 @@ def _follow(
 def _surprises(anomaly: Floats, years: Floats) -> Floats:
     result = np.zeros(anomaly.shape)
     for i, values in enumerate(anomaly):
-        for column in range(1, WINDOW):
-            last = _earlier(values, column)
-            if last >= 0 and not np.isnan(values[column]):
-                off = abs(values[column] - _heading(values, years, last, column))
-                result[i, column] = min(off, abs(values[column] - values[last]))
+        for column in range(WINDOW):
+            result[i, column] = _surprise(values, years, column)
     return result

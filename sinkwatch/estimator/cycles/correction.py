@@ -12,6 +12,7 @@ from sinkwatch.estimator.track import Track
 from sinkwatch.values import Floats, Ints, Mask
 
 _NEAREST = 8  # points whose jolts tell in which pass a point's cycle was lost
+_STIRRED, _STIRRED_OF = 2, 6  # the ground has moved if this many of so many nearest points have
 _COLUMNS = np.arange(WINDOW)
 
 
@@ -32,19 +33,24 @@ def correct(
     variance = 2 * motions.std_mm[:, None] ** 2 + 4 * (rise_mm[near] ** 2).mean(1)
     leapt = (np.abs(rise_mm) > JOLT_CYCLES * cycle_mm) & (jolt_columns[0] <= _COLUMNS)
     possible = leapt | np.isin(_COLUMNS, jolt_columns)
-    slips = _place_cycles(decision.cycles, rise_mm, variance, possible, cycle_mm)
+    total_mm = np.abs(motions.mm + decision.cycles * cycle_mm)
+    doubtful = decision.decided_by == NOTHING
+    # A calm point with an odd value has no count to decide, unless the ground around it has moved.
+    stirred = (total_mm > JOLT_CYCLES * cycle_mm) | doubtful
+    involved = points.moving[point] | (stirred[near[:, 1:_STIRRED_OF]].sum(1) >= _STIRRED)
+    cycles = decision.cycles * involved
+    slips = _place_cycles(cycles, rise_mm, variance, possible, cycle_mm)
     busiest = (variance * possible).argmax(1)
     first = np.minimum(np.where(leapt | (slips != 0), _COLUMNS, WINDOW).min(1), busiest)
 
-    changed = (decision.cycles != 0) | (decision.decided_by == NOTHING)
+    changed = (cycles != 0) | doubtful & involved
     set_moving(state, track, point[changed], state.scenes.window[first[changed]])
     joining = point[changed & (points.event[point] == NONE)]
     if len(joining):
         points.event[joining], change.grown = change.key, len(state.scenes) - 1
     points.recent_mm[point] += cycle_mm * slips.cumsum(1)
 
-    large = np.abs(motions.mm + decision.cycles * cycle_mm) > JOLT_CYCLES * cycle_mm
-    needed = (changed | large) & points.moving[point]
+    needed = (changed | stirred) & points.moving[point]
     before = points.recent_decided[point, jolt_columns[0] - 1]
     # Doubt from before these jolts stays, and so does a sensor's part in the count.
     how = np.maximum(np.where(needed, decision.decided_by, CONTINUITY), before)

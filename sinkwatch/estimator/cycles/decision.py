@@ -15,15 +15,16 @@ from sinkwatch.values import Floats, Ints, Mask
 
 # Typical depths, equally likely: the first is tried on every shape, the others on those that fit.
 SIZES_MM = (20.0, 8.0, 50.0)
-HEAVE_ODDS = 0.25  # digging mostly lowers the ground
+HEAVE_ODDS = 0.5  # digging mostly lowers the ground
 # A count is decided when it is this probable, and another is worth naming from this.
 DECIDED = 0.9
 WORTH_NAMING = 0.02
 MAX_CYCLES = 6
 # The search takes cubic time, so beyond this many points the rest follow the quietest.
 MAX_SEARCHED = 300
-# A point has visibly moved from this many standard deviations.
+# A point has visibly moved from this many standard deviations, if one of its nearest has too.
 MOVED_SIGMAS = 3.0
+_NEAREST = 5
 # A sensor this far from what the points and the other sensors say has been knocked.
 KNOCKED_SIGMAS = 4.0
 # The odds that the sensors as a whole say nothing about this motion.
@@ -60,7 +61,9 @@ def decide(points: Motions, sensors: Motions, axes: Sequence[Floats], cycle_mm: 
     """Points' motion is known but for whole cycles; that of sensors is known outright."""
     wrapped = points._replace(mm=wrap(points.mm, cycle_mm))
     moved = np.abs(wrapped.mm) > MOVED_SIGMAS * points.std_mm
-    moved[np.abs(wrapped.mm).argmax()] = True
+    ranks = list(range(2, min(_NEAREST + 1, len(moved)) + 1))
+    moved &= moved[KDTree(points.position_m).query(points.position_m, ranks)[1]].any(1)
+    moved[np.abs(wrapped.mm).argmax()] |= not moved.any()
     alone = _votes(wrapped, sensors.take(np.zeros(0, int)), moved, axes, cycle_mm)
     by_radar = probability = _mean(alone)
     while len(sensors.mm):
