@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sinkwatch.estimator.atmosphere.revision import revise_screens, still_points
 from sinkwatch.estimator.atmosphere.screen import Screens
-from sinkwatch.estimator.basics.neighbours import around
 from sinkwatch.estimator.basics.phase import phase_of, wrap
 from sinkwatch.estimator.changes import events, loss
+from sinkwatch.estimator.changes.broad import find_broad
 from sinkwatch.estimator.changes.detection import find_suspects
 from sinkwatch.estimator.changes.watch import Outcome, conclude
 from sinkwatch.estimator.cycles.continuity import follow
@@ -22,9 +23,9 @@ from sinkwatch.estimator.model.layers import (
 )
 from sinkwatch.estimator.quality import scene_coherence, scene_weight
 from sinkwatch.estimator.selection.samples import level_of
-from sinkwatch.estimator.state import NONE, WINDOW, Scatterers, State
+from sinkwatch.estimator.state import WINDOW, State
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import Acquisition, Complexes, Floats, Mask, SensorValues
+from sinkwatch.values import Acquisition, Complexes, Floats, SensorValues
 
 # What an ordinary day's atmosphere is, is judged by this many scenes.
 ATMOSPHERE_MEMORY_SCENES = 30
@@ -50,7 +51,7 @@ def extend(
     std_rad = points.noise_mm * track.rad_per_mm
 
     def remove_screen() -> tuple[Floats, Floats]:
-        screen_rad = screens(np.where(heard & _still(points), surprise_rad, np.nan), std_rad)
+        screen_rad = screens(np.where(heard & still_points(points), surprise_rad, np.nan), std_rad)
         return screen_rad / track.rad_per_mm, wrap(surprise_rad - screen_rad) / track.rad_per_mm
 
     screen_mm, residual_mm = remove_screen()
@@ -66,24 +67,25 @@ def extend(
         return Outcome()
 
     _record(state, np.where(heard, residual_mm, np.nan))
-    fit = fit_local(points, scenes, track, has_temperatures(acquisitions))
-    if len(events.gather(state, track, find_suspects(state, fit, track.min_size_mm))):
+    thermal = has_temperatures(acquisitions)
+    suspects = find_suspects(state, fit_local(points, scenes, track, thermal), track.min_size_mm)
+    moved = events.gather(state, track, suspects)
+    if len(moved):
         screen_mm, residual_mm = remove_screen()  # without the points now known to move
         _record(state, np.where(heard, residual_mm, np.nan))
     points.recent_weight[:, -1] *= outlier_weight(residual_mm, points.noise_mm / np.sqrt(weight))
     _keep_screen(state, track, screen_mm)
+
+    moved = np.append(moved, events.gather(state, track, find_broad(state, track, thermal)))
+    # This pass's screen was already made without those that the first test found.
+    if len(moved := moved[points.onset[moved] < len(scenes) - 1]):
+        revise_screens(state, track, moved, thermal)
 
     loss.review(state, track, residual_mm, level_db)
     events.gather_losses(state, track)
     moving = np.flatnonzero(points.moving)
     follow(state, track, moving, np.full(len(moving), WINDOW - 1))
     return conclude(state, track, acquisitions, sensors)
-
-
-def _still(points: Scatterers) -> Mask:
-    """Points that may feed a screen. Those beside an event lie on its flank, too slight to test."""
-    beside = around(points.active & (points.event != NONE), points.neighbours) > 0
-    return points.calm & ~beside
 
 
 def _record(state: State, residual_mm: Floats) -> None:

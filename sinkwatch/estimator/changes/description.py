@@ -7,15 +7,15 @@ from scipy.ndimage import median_filter
 from scipy.spatial import KDTree
 
 from sinkwatch.estimator.changes.detection import MIN_POINTS
-from sinkwatch.estimator.model.layers import anomalies_mm, ground_positions_m
-from sinkwatch.estimator.state import NONE, NOTHING, Change, State
+from sinkwatch.estimator.model.layers import anomalies_mm, ground_positions_m, present_noise_mm
+from sinkwatch.estimator.state import NONE, NOTHING, WINDOW, Change, State
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Acquisition, Event, Floats, Ints
 
 # The largest of many noisy values is too large, so earlier passes are smoothed over this many.
 SMOOTHED_PASSES = 7
-# The newest value stands for itself when it exceeds those before by this much noise.
-NEWS_SIGMAS = 2.0
+# Of the largest values, the one that is largest for sure: less this many standard deviations.
+SURE_SIGMAS = 3.0
 
 
 def describe(
@@ -65,20 +65,27 @@ def _measure(state: State, change: Change, members: Ints, position_m: Floats) ->
     # The median of a point and its two nearest, so that one wild value is not the headline.
     ranks = list(range(1, min(MIN_POINTS, len(members)) + 1))
     near = KDTree(position_m).query(position_m, ranks)[1]
-    shared_mm = np.ma.median(anomaly_mm[near], axis=1).filled(0)
+    weights = 1 / present_noise_mm(group, state.scenes)[near] ** 2
+    median_mm = np.ma.median(anomaly_mm[near], axis=1).filled(0)
+    spread = np.broadcast_to(weights[:, :, None], (*near.shape, WINDOW))
+    mean_mm = np.ma.average(anomaly_mm[near], axis=1, weights=spread).filled(0)
+    shared_mm = np.where(np.abs(mean_mm) < np.abs(median_mm), mean_mm, median_mm)
     smooth_mm = median_filter(shared_mm, (1, SMOOTHED_PASSES), mode="mirror")
-    grown_mm = np.abs(shared_mm[:, -3:]).max(1) - np.abs(smooth_mm).max(1)
-    news = grown_mm > NEWS_SIGMAS * group.noise_mm
-    smooth_mm[news, -3:] = shared_mm[news, -3:]
+    # The last passes also stand unsmoothed, or a new step would not show.
+    unsmoothed = SMOOTHED_PASSES // 2
+    sizes_mm = np.hstack([smooth_mm, shared_mm[:, -unsmoothed:]])
+    std_mm = np.outer(weights.mean(1) ** -0.5, np.repeat([0.4, 0.8], [WINDOW, unsmoothed]))
+    sure_mm = np.abs(sizes_mm) - SURE_SIGMAS * std_mm
+    sure_mm[sizes_mm == 0] = -np.inf
 
     # Values are no longer corrected once they leave the window, so their largest is kept.
-    oldest = int(np.abs(smooth_mm[:, 0]).argmax())
+    oldest = int(sure_mm[:, 0].argmax())
     if abs(smooth_mm[oldest, 0]) > abs(change.settled_mm):
         change.settled_mm, change.settled_point = float(smooth_mm[oldest, 0]), int(members[oldest])
-    best, column = np.unravel_index(np.abs(smooth_mm).argmax(), smooth_mm.shape)
-    change.size_mm = float(smooth_mm[best, column])
+    best, column = np.unravel_index(sure_mm.argmax(), sure_mm.shape)
+    change.size_mm = float(sizes_mm[best, column])
     # Of the three, the one whose value that is.
-    off_mm = np.abs(anomaly_mm[near[best], column] - change.size_mm).filled(np.inf)
-    change.strongest = int(members[near[best, off_mm.argmin()]])
+    values_mm = anomaly_mm[near[best], column - unsmoothed * (column >= WINDOW)]
+    change.strongest = int(members[near[best, np.abs(values_mm - change.size_mm).argmin()]])
     if change.settled_point != NONE and abs(change.settled_mm) > abs(change.size_mm):
         change.size_mm, change.strongest = change.settled_mm, change.settled_point

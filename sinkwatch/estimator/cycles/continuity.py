@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 from sinkwatch.estimator.model.design import YEARS
-from sinkwatch.estimator.model.layers import anomalies_mm
+from sinkwatch.estimator.model.layers import anomalies_mm, present_noise_mm
 from sinkwatch.estimator.state import NOTHING, WINDOW, Scatterers, Scenes, State
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Floats, Ints
@@ -12,6 +12,8 @@ from sinkwatch.values import Floats, Ints
 # A surprise of this share of a cycle is a jolt: the next count is at most four times as large.
 JOLT_CYCLES = 0.2
 JOLT_SIGMAS = 6.0  # and it must not be noise; a difference of two values has 1.4 times theirs
+# With this much noise a point loses count of its cycles sooner or later.
+NOISY_CYCLES = 0.16
 MAX_BLIPS = 3  # odd values in a row that may be passed over
 
 
@@ -32,6 +34,8 @@ def follow(state: State, track: Track, point: Ints, first_column: Ints) -> None:
         jolt_limit_mm(group, track),
         track.cycle_mm,
     )
+    noisy = present_noise_mm(group, state.scenes) > NOISY_CYCLES * track.cycle_mm
+    group.recent_decided[noisy, -1] = NOTHING
     state.points.recent_mm[point] += np.nan_to_num(anomaly_mm - before_mm)
     state.points.recent_decided[point] = group.recent_decided
 

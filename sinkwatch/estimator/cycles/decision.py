@@ -115,7 +115,7 @@ def _votes(
 def _vote(
     shape: Shape, size_mm: float, places: Motions, searched: Ints, exact: int, cycle_mm: float
 ) -> _Vote:
-    own = (size_mm * shape.own) ** 2 + places.std_mm**2
+    own = (size_mm * shape.own) ** 2 + shape.slack_mm**2 + places.std_mm**2
     covariance = size_mm**2 * shape.covariance(searched, searched) + np.diag(own[searched])
     cycles, log_odds = search(covariance, places.mm[searched], exact, cycle_mm)
     motion_mm = places.mm[searched] + cycle_mm * cycles

@@ -12,7 +12,7 @@ from sinkwatch.estimator.cycles.continuity import jolt_limit_mm, surprises_mm
 from sinkwatch.estimator.cycles.correction import correct
 from sinkwatch.estimator.cycles.decision import Decision, Motions, decide
 from sinkwatch.estimator.cycles.witnesses import sensor_motions
-from sinkwatch.estimator.model.layers import anomalies_mm, ground_positions_m
+from sinkwatch.estimator.model.layers import anomalies_mm, ground_positions_m, present_noise_mm
 from sinkwatch.estimator.state import WINDOW, Change, State
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Floats, Ints, Mask, SensorValues
@@ -130,6 +130,6 @@ def _motions(
     earlier = group.moving & (group.onset <= state.scenes.window[base])
     mm = np.ma.median(now_mm, axis=1) - np.ma.where(earlier, np.ma.median(then_mm, axis=1), 0)
     variance = 1 / np.maximum(now_mm.count(axis=1), 1) + leverage[region]
-    std_mm = np.hypot(group.noise_mm * np.sqrt(variance), AIR_MM)
+    std_mm = np.hypot(present_noise_mm(group, state.scenes) * np.sqrt(variance), AIR_MM)
     known = group.active & ~np.ma.getmaskarray(mm)
     return region[known], Motions(position_m[region], mm.filled(0), std_mm).take(known)

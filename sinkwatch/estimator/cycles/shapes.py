@@ -28,6 +28,8 @@ FIELD_LENGTHS_M = (60.0, 150.0)  # for motion that is merely smooth
 POSITION_STD_M = 5.0  # of one point
 # Buildings follow the ground only so closely.
 OWN_SHARE = 0.06
+# For a block it is a length: as a share, any scatter would speak for the deeper count.
+BLOCK_SLACK_MM = 1.2
 # Prior odds of each family. In a scatter, every point that moved did so by itself.
 DECLARED_ODDS = 1.0
 GUESSED_ODDS = 0.05
@@ -46,6 +48,7 @@ class Shape(NamedTuple):
     envelope: Floats  # (parts, places)
     spots: Floats  # (parts, places, 2), in correlation lengths
     own: Floats  # (places,): what each adds by itself, as a share of the size
+    slack_mm: Floats | float = 0.0  # and whatever the size
 
     def covariance(self, rows: Ints, columns: Ints) -> Floats:
         """For a size of 1 mm, without `own`."""
@@ -82,7 +85,14 @@ def shapes_for(position_m: Floats, moved: Mask, axes: Sequence[Floats]) -> Itera
         odds = np.log(FIELD_ODDS / len(FIELD_LENGTHS_M))
         yield Shape(odds, NEIGHBOURS_DECIDED, everywhere, position_m[None] / length_m, own)
     block, outline = moved[None].astype(float), _log_odds_of_outline(position_m, moved)
-    yield Shape(np.log(BLOCK_ODDS) + outline, NEIGHBOURS_DECIDED, block, nowhere, 0 * block[0])
+    yield Shape(
+        np.log(BLOCK_ODDS) + outline,
+        NEIGHBOURS_DECIDED,
+        block,
+        nowhere,
+        0 * block[0],
+        BLOCK_SLACK_MM * moved,
+    )
     yield Shape(np.log(SCATTER_ODDS) + outline, NEIGHBOURS_DECIDED, 0 * block, nowhere, block[0])
 
 

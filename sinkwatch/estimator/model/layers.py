@@ -25,6 +25,8 @@ MIN_NOISE_RAD = 0.03
 OUTLIER_SIGMAS = 3.0
 # The lowest sixth of the points in a town lie at street level.
 GROUND_QUANTILE = 1 / 6
+# Enough values that a median of their wobble passes over a step.
+PRESENT_PASSES = 12
 
 
 def outlier_weight(residual_mm: Floats, std_mm: Floats) -> Floats:
@@ -65,16 +67,19 @@ def refit_local(points: Scatterers, scenes: Scenes, track: Track, thermal: bool)
     return fit
 
 
-def refit_regional(points: Scatterers, scenes: Scenes, thermal: bool) -> Floats:
-    """Brings `regional_model` up to date, and returns its covariance, (n, terms, terms)."""
+def fit_regional(points: Scatterers, scenes: Scenes, thermal: bool) -> Fit:
     gram = np.empty((len(points), VALUE + 1, VALUE + 1))
     gram[:, :VALUE, :VALUE] = (scenes.terms.T * scenes.screen_weight) @ scenes.terms
     gram[:, VALUE, :] = gram[:, :, VALUE] = points.regional
-    usable = scenes.screen_weight > 0
-    typical_mm = max(float(np.median(scenes.atmosphere_mm[usable])), 1e-3)
+    typical_mm = max(float(np.median(scenes.atmosphere_mm[scenes.screen_weight > 0])), 1e-3)
     expected_mm = np.hypot(GROUND_SEASON_MM, season_mm(points.regional_model))
-    fit = solve(gram, prior(np.full(len(points), typical_mm), expected_mm, thermal))
-    spare = np.maximum(usable.sum() - fit.fitted, 1)
+    return solve(gram, prior(np.full(len(points), typical_mm), expected_mm, thermal))
+
+
+def refit_regional(points: Scatterers, scenes: Scenes, thermal: bool) -> Floats:
+    """Brings `regional_model` up to date, and returns its covariance, (n, terms, terms)."""
+    fit = fit_regional(points, scenes, thermal)
+    spare = np.maximum(np.count_nonzero(scenes.screen_weight) - fit.fitted, 1)
     points.regional_model = fit.coefficients
     return np.asarray(fit.cofactors * (fit.squares / spare)[:, None, None])
 
@@ -117,3 +122,11 @@ def anomalies_mm(points: Scatterers, scenes: Scenes, passes: int = WINDOW) -> Fl
     window = scenes.window[-passes:]
     anomaly_mm = points.recent_mm[:, -passes:] - points.model @ scenes.terms[window].T
     return np.where(window >= points.steady_since[:, None], anomaly_mm, np.nan)
+
+
+def present_noise_mm(points: Scatterers, scenes: Scenes) -> Floats:
+    """A moving point's model no longer learns, so its last values tell if it has grown noisy."""
+    wobble_mm = np.abs(np.diff(anomalies_mm(points, scenes, PRESENT_PASSES), 2))
+    # The median size of a second difference is 1.65 times the noise.
+    recent_mm = np.ma.median(np.ma.masked_invalid(wobble_mm), axis=1).filled(0) / 1.65
+    return np.maximum(points.noise_mm, recent_mm)
