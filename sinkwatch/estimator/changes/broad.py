@@ -1,4 +1,4 @@
-"""Tests the screens for changes so wide that they passed for atmosphere, as when a site is drained."""
+"""Tests the screens for changes so wide that they pass for atmosphere, as over a drained pit."""
 
 from dataclasses import replace
 
@@ -23,6 +23,8 @@ RING_SCALES = (2.5, 5.0)
 MIN_RING_CELLS = 5
 # Places next to a significant one join it if they show this share of its size.
 FLANK_SHARE = 0.3
+# The change may cover most of a site, so the spread of all cells' tests counts only up to this.
+MOST_USUAL = 1.3
 
 
 def find_broad(state: State, track: Track, thermal: bool) -> Suspects:
@@ -52,7 +54,7 @@ def find_broad(state: State, track: Track, thermal: bool) -> Suspects:
     evidence = weigh(
         residual_mm, np.outer(ones, weights), fit.cofactors, std_mm * ones, terms, shapes
     )
-    best = best_shapes(evidence, tested, scatter_mm / std_mm)
+    best = best_shapes(evidence, tested, scatter_mm / std_mm, MOST_USUAL)
     found = tested & (np.abs(best.sigmas) >= POOLED_SIGMAS)
     found &= np.abs(best.size_mm) >= track.min_size_mm
     # Both of the last two passes must show it, or one rough day has raised it.

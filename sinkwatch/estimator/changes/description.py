@@ -16,6 +16,8 @@ from sinkwatch.values import Acquisition, Event, Floats, Ints
 SMOOTHED_PASSES = 7
 # Of the largest values, the one that is largest for sure: less this many standard deviations.
 SURE_SIGMAS = 3.0
+# A value whose cycles are in doubt is the headline only if it far exceeds those that are not.
+AMBIGUOUS_SHARE = 0.5
 
 
 def describe(
@@ -76,6 +78,7 @@ def _measure(state: State, change: Change, members: Ints, position_m: Floats) ->
     sizes_mm = np.hstack([smooth_mm, shared_mm[:, -unsmoothed:]])
     std_mm = np.outer(weights.mean(1) ** -0.5, np.repeat([0.4, 0.8], [WINDOW, unsmoothed]))
     sure_mm = np.abs(sizes_mm) - SURE_SIGMAS * std_mm
+    sure_mm[group.recent_decided[:, -1] == NOTHING] *= AMBIGUOUS_SHARE
     sure_mm[sizes_mm == 0] = -np.inf
 
     # Values are no longer corrected once they leave the window, so their largest is kept.

@@ -97,11 +97,14 @@ def find_suspects(state: State, fit: Fit, min_size_mm: float, first: bool = Fals
     return Suspects.showing(point, shape[point], shapes, scenes.window)
 
 
-def best_shapes(evidence: Evidence, tested: Mask, scatter: Floats | None = None) -> Best:
+def best_shapes(
+    evidence: Evidence, tested: Mask, scatter: Floats | None = None, most_usual: float = np.inf
+) -> Best:
     """`scatter` is each series' residuals in the window, in units of their nominal noise."""
     sigmas = evidence.sigmas
     # Most series are calm, so their spread shows what rough air and slow drift add to a test.
-    usual = np.maximum(robust_std(sigmas[tested][:: 1 + tested.sum() // 20_000], axis=0), 1)
+    sample = sigmas[tested][:: 1 + tested.sum() // 20_000]
+    usual = np.clip(robust_std(sample, axis=0), 1, most_usual)
     shape = np.abs(sigmas / usual).argmax(1)
     at = np.arange(len(shape)), shape
     spread = np.ones(len(shape))

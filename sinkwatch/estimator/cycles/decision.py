@@ -60,10 +60,7 @@ class _Vote(NamedTuple):
 def decide(points: Motions, sensors: Motions, axes: Sequence[Floats], cycle_mm: float) -> Decision:
     """Points' motion is known but for whole cycles; that of sensors is known outright."""
     wrapped = points._replace(mm=wrap(points.mm, cycle_mm))
-    moved = np.abs(wrapped.mm) > MOVED_SIGMAS * points.std_mm
-    ranks = list(range(2, min(_NEAREST + 1, len(moved)) + 1))
-    moved &= moved[KDTree(points.position_m).query(points.position_m, ranks)[1]].any(1)
-    moved[np.abs(wrapped.mm).argmax()] |= not moved.any()
+    moved = _visibly_moved(wrapped)
     alone = _votes(wrapped, sensors.take(np.zeros(0, int)), moved, axes, cycle_mm)
     by_radar = probability = _mean(alone)
     while len(sensors.mm):
@@ -85,6 +82,18 @@ def decide(points: Motions, sensors: Motions, axes: Sequence[Floats], cycle_mm: 
         np.where(odds[:, 0] >= DECIDED, how, NOTHING),
         (rank[:, 1:] - rank[:, :1]) * (odds[:, 1:] >= WORTH_NAMING),
     )
+
+
+def _visibly_moved(points: Motions) -> Mask:
+    size_mm = np.abs(points.mm)
+    clear = size_mm > MOVED_SIGMAS * points.std_mm
+    if clear.sum() < 2:
+        return np.asarray(size_mm == size_mm.max())
+    ranks = list(range(2, min(_NEAREST + 1, len(clear)) + 1))
+    in_company = clear[KDTree(points.position_m).query(points.position_m, ranks)[1]].any(1)
+    # A noisy point counts if it is nearer to those that clearly moved than to standing still.
+    moved = in_company & (size_mm > np.median(size_mm[clear]) / 2)
+    return np.asarray(moved if moved.any() else clear)
 
 
 def _mean(votes: Sequence[_Vote]) -> Floats:

@@ -100,7 +100,8 @@ def _log_odds_of_outline(position_m: Floats, moved: Mask) -> float:
     """A shape drawn around the very points that moved fits cheaply, so it pays for its outline."""
     ranks = list(range(2, min(_NEAREST + 1, len(moved)) + 1))
     alike = moved[KDTree(position_m).query(position_m, ranks)[1]] == moved[:, None]
-    return float(np.log((alike.sum(1) + 0.3) / (len(ranks) + 0.3)).sum())
+    # Half, as each edge is counted from both sides.
+    return float(np.log((alike.sum(1) + 0.3) / (len(ranks) + 0.3)).sum() / 2)
 
 
 def _troughs(
