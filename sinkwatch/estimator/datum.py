@@ -55,9 +55,10 @@ def datum(state: State, track: Track, sensors: SensorValues | None) -> Floats:
 
 def _tied_mm_yr(state: State, track: Track, sensors: SensorValues | None) -> float:
     """The datum that gives the points around the reference sensor its velocity. NaN for none."""
-    if sensors is None or track.reference_sensor not in sensors.name:
+    name = track.reference_sensor
+    if sensors is None or name is None or name not in sensors.name:
         return np.nan
-    points, sensor = state.points, list(sensors.name).index(track.reference_sensor)
+    points, sensor = state.points, list(sensors.name).index(name)
     place_m = track.project_m(sensors.lon[[sensor]], sensors.lat[[sensor]])
     distance_m = np.linalg.norm(ground_positions_m(points, track) - place_m, axis=1)
     distance_m[~points.active] = np.inf

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def report_scene(scenes: Scenes, acquisitions: Sequence[Acquisition], scene: int
 
 
 def no_points() -> Points:
-    arrays = {field.name: np.zeros(0) for field in fields(Points)}
+    arrays: dict[str, Any] = {field.name: np.zeros(0) for field in fields(Points)}
     arrays |= {
         name: np.zeros(0, int) for name in ("row", "col", "generation", "behaviour", "change_scene")
     }

@@ -112,7 +112,7 @@ def first_solution(stack: Stack, track: Track) -> tuple[State, Admitted] | None:
     _keep_screens(state, scene, screen_rad[admitted.source] / track.rad_per_mm, track)
     link_neighbours(state, track)
     source = np.flatnonzero(passed)[admitted.source]
-    stepped = _put_steps_back(state, track, admitted, Breaks(*(part[source] for part in breaks)))
+    stepped = _put_steps_back(state, track, admitted, Breaks._make(part[source] for part in breaks))
     fit = refit_local(state.points, scenes, track, thermal)
     events.gather(
         state, track, stepped.plus(find_suspects(state, fit, track.min_size_mm, first=True))

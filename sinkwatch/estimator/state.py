@@ -80,11 +80,11 @@ class Scatterers:
 
     @property
     def calm(self) -> Mask:
-        return self.active & (self.onset == NONE)
+        return self.active & ~self.moving
 
     @property
     def moving(self) -> Mask:
-        return self.active & (self.onset != NONE)
+        return np.asarray(self.active & (self.onset != NONE))
 
 
 @dataclass

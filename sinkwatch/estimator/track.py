@@ -54,7 +54,8 @@ class Track:
             return position
         away_m = np.nan_to_num(dem_error_m) / np.tan(np.radians(geometry.incidence_deg.flat[pixel]))
         heading = np.radians(geometry.heading_deg.flat[pixel])
-        return position + away_m[:, None] * np.column_stack([np.cos(heading), -np.sin(heading)])
+        look = np.column_stack([np.cos(heading), -np.sin(heading)])
+        return np.asarray(position + away_m[:, None] * look)
 
     def lon_lat(self, position_m: Floats) -> tuple[Floats, Floats]:
         lon, lat = self._map(position_m[:, 0], position_m[:, 1], inverse=True)

@@ -4,7 +4,8 @@ import numpy as np
 
 from sinkwatch.estimator.atmosphere.smoothing import Smoother
 from sinkwatch.estimator.atmosphere.unwrapping import Unwrapper
-from sinkwatch.estimator.basics.phase import robust_std, wrap
+from sinkwatch.estimator.basics.phase import wrap
+from sinkwatch.estimator.basics.robust import robust_std
 from sinkwatch.estimator.track import spacing_m
 from sinkwatch.values import Floats
 

@@ -12,7 +12,7 @@ def rad_per_mm(wavelength_m: float) -> float:
 
 def wrap(values: Floats, cycle: float = 2 * np.pi) -> Floats:
     """The nearest to zero of `values` plus whole cycles."""
-    return values - cycle * np.rint(values / cycle)
+    return np.asarray(values - cycle * np.rint(values / cycle))
 
 
 def phase_of(pixels: Complexes) -> Floats:
@@ -34,8 +34,3 @@ def log_odds_stable(residual_rad: Floats, std_rad: Floats) -> Floats:
     outliers = 0.05  # real scatterers have odd passes: a parked lorry, a wet roof
     peak = np.sqrt(2 * np.pi) / std_rad * np.exp(-0.5 * (wrap(residual_rad) / std_rad) ** 2)
     return np.asarray(np.log(outliers + (1 - outliers) * peak))
-
-
-def robust_std(values: Floats, axis: int | None = None) -> Floats:
-    """Standard deviation about zero, from the median size."""
-    return np.asarray(1.4826 * np.median(np.abs(values), axis=axis))

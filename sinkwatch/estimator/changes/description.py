@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.spatial import KDTree
 
+from sinkwatch.estimator.basics.robust import known_median
 from sinkwatch.estimator.changes.detection import MIN_POINTS
 from sinkwatch.estimator.model.layers import anomalies_mm, ground_positions_m, present_noise_mm
 from sinkwatch.estimator.state import NONE, NOTHING, WINDOW, Change, State
@@ -18,6 +19,7 @@ SMOOTHED_PASSES = 7
 SURE_SIGMAS = 3.0
 # A value whose cycles are in doubt is the headline only if it far exceeds those that are not.
 AMBIGUOUS_SHARE = 0.5
+_SHARE_OF_NOISE = (0.4, 0.8)  # left in the value of three points, smoothed and not
 
 
 def describe(
@@ -62,21 +64,21 @@ def describe(
 
 def _measure(state: State, change: Change, members: Ints, position_m: Floats) -> None:
     group, window = state.points.take(members), state.scenes.window
-    anomaly_mm = np.ma.masked_invalid(anomalies_mm(group, state.scenes))
+    anomaly_mm = anomalies_mm(group, state.scenes)
     anomaly_mm[window < group.onset[:, None]] = 0
     # The median of a point and its two nearest, so that one wild value is not the headline.
     ranks = list(range(1, min(MIN_POINTS, len(members)) + 1))
     near = KDTree(position_m).query(position_m, ranks)[1]
     weights = 1 / present_noise_mm(group, state.scenes)[near] ** 2
-    median_mm = np.ma.median(anomaly_mm[near], axis=1).filled(0)
-    spread = np.broadcast_to(weights[:, :, None], (*near.shape, WINDOW))
-    mean_mm = np.ma.average(anomaly_mm[near], axis=1, weights=spread).filled(0)
+    median_mm = np.nan_to_num(known_median(anomaly_mm[near]))
+    spread = weights[:, :, None] * np.isfinite(anomaly_mm[near])
+    mean_mm = np.nansum(anomaly_mm[near] * spread, axis=1) / np.maximum(spread.sum(1), 1e-9)
     shared_mm = np.where(np.abs(mean_mm) < np.abs(median_mm), mean_mm, median_mm)
     smooth_mm = median_filter(shared_mm, (1, SMOOTHED_PASSES), mode="mirror")
     # The last passes also stand unsmoothed, or a new step would not show.
     unsmoothed = SMOOTHED_PASSES // 2
     sizes_mm = np.hstack([smooth_mm, shared_mm[:, -unsmoothed:]])
-    std_mm = np.outer(weights.mean(1) ** -0.5, np.repeat([0.4, 0.8], [WINDOW, unsmoothed]))
+    std_mm = np.outer(weights.mean(1) ** -0.5, np.repeat(_SHARE_OF_NOISE, [WINDOW, unsmoothed]))
     sure_mm = np.abs(sizes_mm) - SURE_SIGMAS * std_mm
     sure_mm[group.recent_decided[:, -1] == NOTHING] *= AMBIGUOUS_SHARE
     sure_mm[sizes_mm == 0] = -np.inf
@@ -89,6 +91,6 @@ def _measure(state: State, change: Change, members: Ints, position_m: Floats) ->
     change.size_mm = float(sizes_mm[best, column])
     # Of the three, the one whose value that is.
     values_mm = anomaly_mm[near[best], column - unsmoothed * (column >= WINDOW)]
-    change.strongest = int(members[near[best, np.abs(values_mm - change.size_mm).argmin()]])
+    change.strongest = int(members[near[best, np.argsort(np.abs(values_mm - change.size_mm))[0]]])
     if change.settled_point != NONE and abs(change.settled_mm) > abs(change.size_mm):
         change.size_mm, change.strongest = change.settled_mm, change.settled_point

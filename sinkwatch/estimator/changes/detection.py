@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sinkwatch.estimator.basics.neighbours import around
-from sinkwatch.estimator.basics.phase import robust_std
+from sinkwatch.estimator.basics.robust import robust_std
 from sinkwatch.estimator.changes.evidence import RAMP, STEP, Evidence, Shapes, shapes_of, weigh
 from sinkwatch.estimator.model.design import YEARS
 from sinkwatch.estimator.model.least_squares import Fit
@@ -48,7 +48,7 @@ class Suspects(NamedTuple):
 
     def plus(self, other: "Suspects") -> "Suspects":
         new = ~np.isin(other.point, self.point)
-        return Suspects(*(np.concatenate([a, b[new]]) for a, b in zip(self, other, strict=True)))
+        return Suspects._make(np.append(a, b[new]) for a, b in zip(self, other, strict=True))
 
 
 class Best(NamedTuple):

@@ -66,7 +66,7 @@ def _weigh(
 ) -> tuple[Floats, Floats]:
     pull = np.empty((len(residual), len(shapes)), np.float32)
     stiffness = np.empty((len(residual), len(shapes)), np.float32)
-    for i in prange(len(residual)):  # type: ignore[no-untyped-call,attr-defined]
+    for i in prange(len(residual)):
         _weigh_one(residual[i], weights[i], cofactors[i], terms, shapes, pull[i], stiffness[i])
     return pull, stiffness
 

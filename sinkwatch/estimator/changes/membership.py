@@ -54,7 +54,8 @@ def restart_model(state: State, which: Mask, new_velocity: bool) -> None:
     """Makes points calm again, on a model that passes through their last values."""
     points, scenes = state.points, state.scenes
     window, weights = scenes.window, points.recent_weight[which]
-    gram = points.settled[which] + gram_of(scenes.terms[window], points.recent_mm[which], weights)
+    gram = gram_of(scenes.terms[window], points.recent_mm[which], weights)
+    gram += points.settled[which]
     forgotten = (OFFSET, YEARS) if new_velocity else (OFFSET,)
     for term in forgotten:
         gram = forget(gram, term)

@@ -12,13 +12,15 @@ from sinkwatch.values import Floats, Ints
 # A surprise of this share of a cycle is a jolt: the next count is at most four times as large.
 JOLT_CYCLES = 0.2
 JOLT_SIGMAS = 6.0  # and it must not be noise; a difference of two values has 1.4 times theirs
+MAX_JOLT_CYCLES = 1 / 3  # however noisy the point
 # With this much noise a point loses count of its cycles sooner or later.
 NOISY_CYCLES = 0.16
 MAX_BLIPS = 3  # odd values in a row that may be passed over
 
 
 def jolt_limit_mm(points: Scatterers, track: Track) -> Floats:
-    return np.clip(JOLT_SIGMAS * points.noise_mm, JOLT_CYCLES * track.cycle_mm, track.cycle_mm / 3)
+    cycles = np.clip(JOLT_SIGMAS * points.noise_mm / track.cycle_mm, JOLT_CYCLES, MAX_JOLT_CYCLES)
+    return np.asarray(cycles * track.cycle_mm)
 
 
 def follow(state: State, track: Track, point: Ints, first_column: Ints) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sinkwatch.estimator.basics.graph import components
+from sinkwatch.estimator.basics.robust import known_median
 from sinkwatch.estimator.changes.detection import MIN_POINTS
 from sinkwatch.estimator.cycles.continuity import jolt_limit_mm, surprises_mm
 from sinkwatch.estimator.cycles.correction import correct
@@ -124,12 +125,12 @@ def _motions(
     """Of the region's points that have values."""
     region, base, last_jolt = stretch.region, stretch.base, stretch.columns[-1]
     group = state.points.take(region)
-    anomaly_mm = np.ma.masked_invalid(anomalies_mm(group, state.scenes))
+    anomaly_mm = anomalies_mm(group, state.scenes)
     now_mm = anomaly_mm[:, max(last_jolt, WINDOW - AVERAGED_PASSES) :]
     then_mm = anomaly_mm[:, max(base + 1 - AVERAGED_PASSES, 0) : base + 1]
     earlier = group.moving & (group.onset <= state.scenes.window[base])
-    mm = np.ma.median(now_mm, axis=1) - np.ma.where(earlier, np.ma.median(then_mm, axis=1), 0)
-    variance = 1 / np.maximum(now_mm.count(axis=1), 1) + leverage[region]
+    mm = known_median(now_mm) - np.where(earlier, known_median(then_mm), 0)
+    variance = 1 / np.maximum(np.isfinite(now_mm).sum(1), 1) + leverage[region]
     std_mm = np.hypot(present_noise_mm(group, state.scenes) * np.sqrt(variance), AIR_MM)
-    known = group.active & ~np.ma.getmaskarray(mm)
-    return region[known], Motions(position_m[region], mm.filled(0), std_mm).take(known)
+    known = group.active & np.isfinite(mm)
+    return region[known], Motions(position_m[region], mm, std_mm).take(known)

@@ -32,7 +32,7 @@ def sensor_motions(
         points, window = state.points, state.scenes.window
         place_m = track.project_m(sensors.lon, sensors.lat)
         distance_m, nearest = KDTree(position_m[region]).query(place_m)
-        for i in np.flatnonzero(distance_m <= track.sensor_radius_m):
+        for i in np.flatnonzero(distance_m <= track.sensor_radius_m).tolist():
             point = region[nearest[i]]
             los_mm = line_of_sight_mm(sensors, i, track.geometry, points.pixel[point])[window]
             # The points' motion is taken against their steady trend.

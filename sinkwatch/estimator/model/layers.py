@@ -7,6 +7,7 @@ atmosphere, and is given back to the series.
 
 import numpy as np
 
+from sinkwatch.estimator.basics.robust import known_median
 from sinkwatch.estimator.model.design import BPERP, OFFSET, VALUE, YEARS
 from sinkwatch.estimator.model.least_squares import Fit, gram_of, prior, season_mm, solve
 from sinkwatch.estimator.state import WINDOW, Scatterers, Scenes
@@ -128,5 +129,4 @@ def present_noise_mm(points: Scatterers, scenes: Scenes) -> Floats:
     """A moving point's model no longer learns, so its last values tell if it has grown noisy."""
     wobble_mm = np.abs(np.diff(anomalies_mm(points, scenes, PRESENT_PASSES), 2))
     # The median size of a second difference is 1.65 times the noise.
-    recent_mm = np.ma.median(np.ma.masked_invalid(wobble_mm), axis=1).filled(0) / 1.65
-    return np.maximum(points.noise_mm, recent_mm)
+    return np.asarray(np.fmax(points.noise_mm, known_median(wobble_mm) / 1.65))

@@ -73,7 +73,7 @@ def _solve(gram: Floats, precision: Floats) -> tuple[Floats, Floats, Floats, Flo
     count, size = precision.shape
     coefficients, cofactors = np.empty((count, size)), np.empty((count, size, size))
     squares, fitted = np.empty(count), np.empty(count)
-    for i in prange(count):  # type: ignore[no-untyped-call,attr-defined]
+    for i in prange(count):
         squares[i], fitted[i] = _solve_one(gram[i], precision[i], coefficients[i], cofactors[i])
     return coefficients, cofactors, squares, fitted
 

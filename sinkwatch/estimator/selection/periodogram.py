@@ -76,7 +76,7 @@ def _search(
 ) -> Floats:
     count, scenes = signal.shape
     found = np.empty((count, len(design) + 1), np.float32)
-    for block in prange((count + _BLOCK - 1) // _BLOCK):  # type: ignore[no-untyped-call,attr-defined]
+    for block in prange((count + _BLOCK - 1) // _BLOCK):
         sums = np.empty((2, len(nodes)), np.float32)
         turned = np.empty(scenes, np.complex64)
         for i in range(block * _BLOCK, min(count, (block + 1) * _BLOCK)):
