@@ -60,8 +60,8 @@ def current_points(
 ) -> Points:
     """The last update's points, tied anew to the reference sensor. The state is left as it is."""
     thermal = has_temperatures(acquisitions)
-    state = deepcopy(state)
-    return report_points(state, track, _refit_models(state, track, thermal), thermal, sensors)
+    variance = _refit_models(deepcopy(state), track, thermal)
+    return report_points(state, track, variance, thermal, sensors)
 
 
 def _refit_models(state: State, track: Track, thermal: bool) -> Floats:

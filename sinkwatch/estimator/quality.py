@@ -1,8 +1,10 @@
 """How much a scene is worth, judged by the points that ought to be calm in it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from sinkwatch.values import Floats
+from sinkwatch.values import Floats, Ints
 
 # Below this share of the usual coherence, most scatterers are hidden, as under snow.
 MIN_RELATIVE_COHERENCE = 0.55
@@ -17,17 +19,31 @@ MEMORY_SCENES = 30
 ORDINARY_VARIANCE = 1.2
 # Random phase reaches a coherence of this, over the root of the count of points, about never.
 CHANCE_SIGMAS = 2.0
+# Ground that has just moved is no fault of the scene, so this share of districts is left out.
+MOVED_SHARE = 0.3
+DISTRICT_POINTS = 8
+MAX_DISTRICTS_ACROSS = 8
 
 
-def scene_coherence(residual_rad: Floats, std_rad: Floats) -> float:
+def scene_coherence(residual_rad: Floats, noisiness: Floats, position_m: Floats) -> float:
     """Points whose residual is NaN are left out. 0 if it is no better than chance."""
     known = np.flatnonzero(np.isfinite(residual_rad))
     if len(known) < MIN_POINTS:
         return 0.0
     count = max(int(JUDGING_SHARE * len(known)), MIN_JUDGES)
-    judges = known[np.argsort(std_rad[known], kind="stable")[:count]]
-    coherence = float(np.cos(residual_rad[judges]).mean())
-    return coherence if coherence > CHANCE_SIGMAS / np.sqrt(len(judges)) else 0.0
+    judges = known[np.argsort(noisiness[known], kind="stable")[:count]]
+    fits = np.cos(residual_rad[judges])
+    if fits.mean() <= CHANCE_SIGMAS / np.sqrt(len(judges)):
+        return 0.0
+    districts = np.sort([fits[among].mean() for among in _districts(position_m[judges])])
+    return float(districts[int(MOVED_SHARE * len(districts)) :].mean())
+
+
+def _districts(position_m: Floats) -> Iterator[Ints]:
+    """Compact groups of equal size."""
+    across = int(np.clip(np.sqrt(len(position_m) / DISTRICT_POINTS), 1, MAX_DISTRICTS_ACROSS))
+    for strip in np.array_split(np.argsort(position_m[:, 0], kind="stable"), across):
+        yield from np.array_split(strip[np.argsort(position_m[strip, 1], kind="stable")], across)
 
 
 def scene_weight(coherence: float, others: Floats) -> float:

@@ -40,7 +40,8 @@ from sinkwatch.values import Floats, Ints, Stack
 SEED_CELL_M = MIN_SCALE_M / 4
 # Each round's points give the next round's screens, and reach a little further into thin areas.
 DENSIFY_ROUNDS = 3
-# The steady model has three free terms; with fewer scenes than this, any phase fits it.
+MODEL_TERMS = 3  # offset, velocity and DEM error
+# With fewer scenes than this, any phase fits them.
 MIN_USABLE_SCENES = 5
 
 
@@ -175,8 +176,13 @@ def _pivot(unexplained_rad: Floats, position_m: Floats) -> int:
 def _judge_scenes(past: Past, terms: Floats, track: Track) -> Scenes:
     scenes = Scenes(terms, *np.zeros((4, len(terms))))
     residual_rad = wrap(past.phase_rad - track.rad_per_mm * past.model @ terms[past.scene].T)
-    std_rad = np.sqrt(-2 * np.log(np.minimum(past.coherence, 1 - 1e-6)))
-    scenes.coherence[past.scene] = [scene_coherence(column, std_rad) for column in residual_rad.T]
+    position_m, squares = track.position_m(past.pixel), np.nan_to_num(residual_rad) ** 2
+    # Later scenes are compared with these, so neither the fit nor the choice of judges may flatter.
+    unfitted = np.sqrt(1 - MODEL_TERMS / len(past.scene))
+    for scene, column, own in zip(past.scene, residual_rad.T, squares.T, strict=True):
+        scenes.coherence[scene] = scene_coherence(
+            column / unfitted, squares.sum(1) - own, position_m
+        )
     for scene in past.scene:
         # It was clear enough to choose the points by, so it keeps some weight.
         scenes.weight[scene] = max(scene_weight(scenes.coherence[scene], scenes.coherence), 0.05)

@@ -29,6 +29,8 @@ from sinkwatch.values import Acquisition, Complexes, Floats, SensorValues
 
 # What an ordinary day's atmosphere is, is judged by this many scenes.
 ATMOSPHERE_MEMORY_SCENES = 30
+# Allowing for more than this would make random phase look coherent.
+MAX_LEVERAGE = 1.0
 
 
 def extend(
@@ -47,7 +49,8 @@ def extend(
     surprise_rad = (
         phase_of(echo) - track.rad_per_mm * (points.model + points.regional_model) @ terms
     )
-    screens = Screens(track.position_m(points.pixel), state.scale_m)
+    position_m = track.position_m(points.pixel)
+    screens = Screens(position_m, state.scale_m)
     std_rad = points.noise_mm * track.rad_per_mm
 
     def remove_screen() -> tuple[Floats, Floats]:
@@ -56,7 +59,9 @@ def extend(
 
     screen_mm, residual_mm = remove_screen()
     judged = np.where(points.calm, residual_mm * track.rad_per_mm, np.nan)
-    coherence = scene_coherence(judged, std_rad)
+    thermal = has_temperatures(acquisitions)
+    judged /= np.sqrt(1 + _usual_leverage(state, track, terms, thermal))
+    coherence = scene_coherence(judged, std_rad, position_m)
     weight = scene_weight(coherence, scenes.coherence)
     if weight:
         slide_window(points, scenes)
@@ -67,7 +72,6 @@ def extend(
         return Outcome()
 
     _record(state, np.where(heard, residual_mm, np.nan))
-    thermal = has_temperatures(acquisitions)
     suspects = find_suspects(state, fit_local(points, scenes, track, thermal), track.min_size_mm)
     moved = events.gather(state, track, suspects)
     if len(moved):
@@ -86,6 +90,16 @@ def extend(
     moving = np.flatnonzero(points.moving)
     follow(state, track, moving, np.full(len(moving), WINDOW - 1))
     return conclude(state, track, acquisitions, sensors)
+
+
+def _usual_leverage(state: State, track: Track, terms: Floats, thermal: bool) -> float:
+    """What a young model, or a long gap, adds to the variance of a surprise. The scene has not."""
+    calm = np.flatnonzero(state.points.calm)
+    if not len(calm):
+        return 0.0
+    sample = state.points.take(calm[:: 1 + len(calm) // 200])
+    leverage = fit_local(sample, state.scenes, track, thermal).cofactors @ terms @ terms
+    return min(float(np.median(leverage)), MAX_LEVERAGE)
 
 
 def _record(state: State, residual_mm: Floats) -> None:

@@ -34,8 +34,12 @@ class Trial:
         return confirmed[0]
 
     @property
+    def found(self):
+        return point_of(self.world, self.run.points.row, self.run.points.col) >= 0
+
+    @property
     def largest_mm(self):
-        return max(self.total_mm, key=abs)
+        return max(self.total_mm[self.found], key=abs)
 
     def points_on(self, scatterers):
         point = point_of(self.world, self.run.points.row, self.run.points.col)[scatterers]
@@ -43,6 +47,5 @@ class Trial:
 
     def first_moved(self, mm=5):
         """The scene in which three scatterers that became points have moved so far."""
-        found = point_of(self.world, self.run.points.row, self.run.points.col) >= 0
-        moved = np.abs(self.world.truth.events_mm.sum(0)[found]) > mm
+        moved = np.abs(self.world.truth.events_mm.sum(0)[self.found]) > mm
         return int((moved.sum(0) >= 3).argmax())

@@ -19,7 +19,7 @@ SMOOTHED_PASSES = 7
 SURE_SIGMAS = 3.0
 # A value whose cycles are in doubt is the headline only if it far exceeds those that are not.
 AMBIGUOUS_SHARE = 0.5
-_SHARE_OF_NOISE = (0.4, 0.8)  # left in the value of three points, smoothed and not
+_SHARE_OF_VARIANCE = (0.15, 0.6)  # left in the value of three points, smoothed and not
 
 
 def describe(
@@ -38,7 +38,7 @@ def describe(
             off_centre_m = position_m[members] - np.median(position_m[members], axis=0)
             change.strongest = int(members[np.linalg.norm(off_centre_m, axis=1).argmin()])
     elif len(members) and change.state != "retracted":
-        _measure(state, change, members, position_m[members])
+        _measure(state, change, members, position_m[members], leverage[members])
     strongest = change.strongest
     others: Sequence[int] = ()
     if points.recent_decided[strongest, -1] == NOTHING and change.state != "retracted":
@@ -62,7 +62,9 @@ def describe(
     )
 
 
-def _measure(state: State, change: Change, members: Ints, position_m: Floats) -> None:
+def _measure(
+    state: State, change: Change, members: Ints, position_m: Floats, leverage: Floats
+) -> None:
     group, window = state.points.take(members), state.scenes.window
     anomaly_mm = anomalies_mm(group, state.scenes)
     anomaly_mm[window < group.onset[:, None]] = 0
@@ -78,15 +80,18 @@ def _measure(state: State, change: Change, members: Ints, position_m: Floats) ->
     # The last passes also stand unsmoothed, or a new step would not show.
     unsmoothed = SMOOTHED_PASSES // 2
     sizes_mm = np.hstack([smooth_mm, shared_mm[:, -unsmoothed:]])
-    std_mm = np.outer(weights.mean(1) ** -0.5, np.repeat(_SHARE_OF_NOISE, [WINDOW, unsmoothed]))
+    variance = (
+        np.repeat(_SHARE_OF_VARIANCE, [WINDOW, unsmoothed]) + leverage[near].mean(1)[:, None] / 2
+    )
+    std_mm = np.sqrt(variance / weights.mean(1)[:, None])
     sure_mm = np.abs(sizes_mm) - SURE_SIGMAS * std_mm
     sure_mm[group.recent_decided[:, -1] == NOTHING] *= AMBIGUOUS_SHARE
     sure_mm[sizes_mm == 0] = -np.inf
 
     # Values are no longer corrected once they leave the window, so their largest is kept.
     oldest = int(sure_mm[:, 0].argmax())
-    if abs(smooth_mm[oldest, 0]) > abs(change.settled_mm):
-        change.settled_mm, change.settled_point = float(smooth_mm[oldest, 0]), int(members[oldest])
+    if abs(sizes_mm[oldest, 0]) > abs(change.settled_mm):
+        change.settled_mm, change.settled_point = float(sizes_mm[oldest, 0]), int(members[oldest])
     best, column = np.unravel_index(sure_mm.argmax(), sure_mm.shape)
     change.size_mm = float(sizes_mm[best, column])
     # Of the three, the one whose value that is.

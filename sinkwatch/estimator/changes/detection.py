@@ -16,6 +16,8 @@ from sinkwatch.values import Floats, Ints, Mask
 POOLED_SIGMAS = 6.0
 # A point that far out by itself needs no pooling, only company: it may lie on a steep flank.
 OWN_SIGMAS = 4.5
+# In a neighbourhood that has changed, a point that is this far out takes part.
+PART_SIGMAS = 2.0
 MIN_POINTS = 3  # two points may be one lorry
 # The newest value must itself show this share of the change, or the change is over.
 MIN_SHARE_SHOWN = 0.5
@@ -25,6 +27,8 @@ FRESH_PASSES = 3
 STEP_PASSES = 2
 # A neighbourhood's noise is drawn toward the usual, as if that lent it this many values.
 SPREAD_PRIOR_VALUES = 4.0
+# What a test sees of a block's step: the screen takes some, and still neighbours dilute it.
+SURVIVING_SHARE = 0.7
 # Shapes that begin a few passes apart are much alike, the more so the longer they have lasted.
 SOUGHT = {STEP: (1, 2, 3, 4, 6, 9), RAMP: (2, 3, 4, 6, 8, 11, 15, 20, 25, 31)}
 # In the first solution nothing has been looked at yet.
@@ -84,12 +88,13 @@ def find_suspects(state: State, fit: Fit, min_size_mm: float, first: bool = Fals
     _note_detectable(state, tested, own, shared, min_size_mm)
 
     newest_mm = np.nan_to_num(points.recent_mm[:, -1] - points.model @ terms[-1])
-    alone = _stands_out(own, OWN_SIGMAS, min_size_mm) & _shown(own, shapes, newest_mm)
-    together = _stands_out(shared, POOLED_SIGMAS, min_size_mm) & _shown(shared, shapes, newest_mm)
-    part_mm = evidence.size[np.arange(len(points)), shared.shape] * np.sign(shared.size_mm)
-    together &= part_mm >= MIN_SHARE_SHOWN * np.abs(shared.size_mm)
-    found = tested & (alone | together)
-    shape = np.where(together, shared.shape, own.shape)
+    alone = _stands_out(own, OWN_SIGMAS, min_size_mm) & _shown(
+        own.shape, own.size_mm, shapes, newest_mm
+    )
+    core = tested & _stands_out(shared, POOLED_SIGMAS, min_size_mm)
+    taking_part, part_shape = _taking_part(core, shared, evidence, near, shapes, newest_mm)
+    found = tested & (alone | taking_part)
+    shape = np.where(taking_part, part_shape, own.shape)
     # An open event is company too, but not for a single odd value, which every pass brings.
     lasting = shapes.column[shape] < WINDOW - 1
     company = around(found, near) + lasting * around(points.moving & (points.event != NONE), near)
@@ -123,11 +128,26 @@ def _stands_out(best: Best, limit: float, min_size_mm: float) -> Mask:
     return (np.abs(best.sigmas) >= limit) & (np.abs(best.size_mm) >= min_size_mm)
 
 
-def _shown(best: Best, shapes: Shapes, newest_mm: Floats) -> Mask:
-    fresh = shapes.column[best.shape] >= WINDOW - FRESH_PASSES
-    return np.asarray(
-        newest_mm * np.sign(best.size_mm) >= fresh * MIN_SHARE_SHOWN * np.abs(best.size_mm)
-    )
+def _shown(shape: Ints, size_mm: Floats, shapes: Shapes, newest_mm: Floats) -> Mask:
+    fresh = shapes.column[shape] >= WINDOW - FRESH_PASSES
+    return np.asarray(newest_mm * np.sign(size_mm) >= fresh * MIN_SHARE_SHOWN * np.abs(size_mm))
+
+
+def _taking_part(
+    core: Mask, shared: Best, evidence: Evidence, near: Ints, shapes: Shapes, newest_mm: Floats
+) -> tuple[Mask, Ints]:
+    """The points that show the change of a neighbourhood that they are in, and its shape."""
+    centre = np.flatnonzero(core)
+    centre = centre[np.argsort(np.abs(shared.sigmas[centre]), kind="stable")]  # the surest last
+    point = np.column_stack([centre, near[centre]]).ravel()
+    centre = np.repeat(centre, near.shape[1] + 1)
+    shape, size_mm = shared.shape[centre], shared.size_mm[centre]
+    own = Evidence(*(part[point, shape] for part in evidence))
+    shows = (point != NONE) & (own.size / size_mm >= MIN_SHARE_SHOWN)
+    shows &= (np.abs(own.sigmas) >= PART_SIGMAS) & _shown(shape, size_mm, shapes, newest_mm[point])
+    taking_part, shape_of = np.zeros(len(core), bool), np.zeros(len(core), int)
+    taking_part[point[shows]], shape_of[point[shows]] = True, shape[shows]
+    return taking_part, shape_of
 
 
 def _note_detectable(
@@ -140,4 +160,4 @@ def _note_detectable(
         np.maximum(POOLED_SIGMAS * shared.fresh_std_mm, min_size_mm) + shared.fresh_std_mm,
     )
     in_company = around(points.active, points.neighbours) >= MIN_POINTS - 1
-    points.detectable_mm[tested] = np.where(in_company, least_mm, np.nan)[tested]
+    points.detectable_mm[tested] = np.where(in_company, least_mm / SURVIVING_SHARE, np.nan)[tested]
