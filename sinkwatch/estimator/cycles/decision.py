@@ -15,10 +15,17 @@ from sinkwatch.values import Floats, Ints, Mask
 
 # Typical depths, equally likely: the first is tried on every shape, the others on those that fit.
 SIZES_MM = (20.0, 8.0, 50.0)
-HEAVE_ODDS = 0.5  # digging mostly lowers the ground
+# Digging mostly lowers the ground, and seldom lifts it by more than a centimetre.
+HEAVE_ODDS = 0.5
+USUAL_HEAVE_MM = 10.0
+# No shape is exactly true, so the evidence of the points counts only for this share.
+TRUST = 0.55
 # A count is decided when it is this probable, and another is worth naming from this.
 DECIDED = 0.9
-WORTH_NAMING = 0.02
+WORTH_NAMING = 0.005
+# If the moved points' counts are this likely to be wrong on average, each must be far surer.
+SHAKY = 0.05
+DECIDED_IF_SHAKY = 0.995
 MAX_CYCLES = 6
 # The search takes cubic time, so beyond this many points the rest follow the quietest.
 MAX_SEARCHED = 300
@@ -60,7 +67,9 @@ class _Vote(NamedTuple):
 def decide(points: Motions, sensors: Motions, axes: Sequence[Floats], cycle_mm: float) -> Decision:
     """Points' motion is known but for whole cycles; that of sensors is known outright."""
     wrapped = points._replace(mm=wrap(points.mm, cycle_mm))
-    moved = _visibly_moved(wrapped)
+    ranks = list(range(2, min(_NEAREST + 1, len(points.mm)) + 1))
+    near = KDTree(points.position_m).query(points.position_m, ranks)[1]
+    moved = _visibly_moved(wrapped, near)
     alone = _votes(wrapped, sensors.take(np.zeros(0, int)), moved, axes, cycle_mm)
     by_radar = probability = _mean(alone)
     while len(sensors.mm):
@@ -74,25 +83,30 @@ def decide(points: Motions, sensors: Motions, axes: Sequence[Floats], cycle_mm: 
 
     rank = np.argsort(-probability, axis=1, kind="stable")[:, :3]
     odds = np.take_along_axis(probability, rank, axis=1)
-    unaided = by_radar[np.arange(len(rank)), rank[:, 0]] >= DECIDED
+    unaided = _is_sure(by_radar[np.arange(len(rank)), rank[:, 0]], moved, near)
     how = np.where(unaided, max(alone, key=lambda vote: vote.log_odds).decides_as, SENSOR)
     counted = np.rint((points.mm - wrapped.mm) / cycle_mm).astype(int)
     return Decision(
         rank[:, 0] - MAX_CYCLES - counted,
-        np.where(odds[:, 0] >= DECIDED, how, NOTHING),
+        np.where(_is_sure(odds[:, 0], moved, near), how, NOTHING),
         (rank[:, 1:] - rank[:, :1]) * (odds[:, 1:] >= WORTH_NAMING),
     )
 
 
-def _visibly_moved(points: Motions) -> Mask:
+def _is_sure(probability: Floats, moved: Mask, near: Ints) -> Mask:
+    """Where many counts are in doubt the shape itself is, and so are the counts beside them."""
+    shaky = 1 - probability[moved].mean() > SHAKY
+    among = moved | (moved[near].sum(1) >= 2)
+    return np.asarray(probability >= np.where(shaky & among, DECIDED_IF_SHAKY, DECIDED))
+
+
+def _visibly_moved(points: Motions, near: Ints) -> Mask:
     size_mm = np.abs(points.mm)
     clear = size_mm > MOVED_SIGMAS * points.std_mm
     if clear.sum() < 2:
         return np.asarray(size_mm == size_mm.max())
-    ranks = list(range(2, min(_NEAREST + 1, len(clear)) + 1))
-    in_company = clear[KDTree(points.position_m).query(points.position_m, ranks)[1]].any(1)
     # A noisy point counts if it is nearer to those that clearly moved than to standing still.
-    moved = in_company & (size_mm > np.median(size_mm[clear]) / 2)
+    moved = clear[near].any(1) & (size_mm > np.median(size_mm[clear]) / 2)
     return np.asarray(moved if moved.any() else clear)
 
 
@@ -128,7 +142,8 @@ def _vote(
     covariance = size_mm**2 * shape.covariance(searched, searched) + np.diag(own[searched])
     cycles, log_odds = search(covariance, places.mm[searched], exact, cycle_mm)
     motion_mm = places.mm[searched] + cycle_mm * cycles
-    log_odds += np.log(HEAVE_ODDS) * ((motion_mm**3).sum(1) > 0)
+    heave = np.log(HEAVE_ODDS) - np.maximum(motion_mm.max(1) - USUAL_HEAVE_MM, 0) / USUAL_HEAVE_MM
+    log_odds = TRUST * log_odds + heave * ((motion_mm**3).sum(1) > 0)
     shares = softmax(log_odds)
 
     counts = np.arange(-MAX_CYCLES, MAX_CYCLES + 1)

@@ -25,17 +25,17 @@ MIN_ELONGATION = 1.2
 # A bowl's radius, against the spread of the moved points.
 BOWL_RADII = (0.6, 0.85, 1.2, 1.7)
 FIELD_LENGTHS_M = (60.0, 150.0)  # for motion that is merely smooth
-POSITION_STD_M = 5.0  # of one point
+POSITION_STD_M = 4.0  # of one point
 # Buildings follow the ground only so closely.
 OWN_SHARE = 0.06
 # For a block it is a length: as a share, any scatter would speak for the deeper count.
 BLOCK_SLACK_MM = 1.2
 # Prior odds of each family. In a scatter, every point that moved did so by itself.
-DECLARED_ODDS = 1.0
+DECLARED_ODDS = 5.0
 GUESSED_ODDS = 0.05
 BOWL_ODDS = 0.2
 FIELD_ODDS = 0.1
-BLOCK_ODDS = 0.2
+BLOCK_ODDS = 0.5
 SCATTER_ODDS = 0.02
 _NEAREST = 4
 
