@@ -43,6 +43,21 @@ class Track:
     def tunnels_m(self) -> list[Floats]:
         return [self.project_m(*axis.T) for axis in self.tunnels]
 
+    @cached_property
+    def pixel_m(self) -> Floats:
+        """The size of a pixel on the ground, down and across."""
+        inside = self.geometry.inside
+        sizes_m = []
+        for pairs, step in (
+            (inside[1:] & inside[:-1], inside.shape[1]),
+            (inside[:, 1:] & inside[:, :-1], 1),
+        ):
+            row, col = np.nonzero(pairs)
+            pixel = (row * inside.shape[1] + col)[:: 1 + len(row) // 99]
+            apart_m = np.linalg.norm(self.position_m(pixel + step) - self.position_m(pixel), axis=1)
+            sizes_m.append(np.median(apart_m) if len(pixel) else 0.0)
+        return np.array(sizes_m)
+
     def project_m(self, lon: Floats, lat: Floats) -> Floats:
         return np.column_stack(self._map(lon, lat))
 

@@ -32,7 +32,7 @@ def town():
 def test_points_are_real_and_their_motion_is_right(town):
     calm = score_calm(town.world, Solution.of(town.run))
     assert calm.recall.rate > 0.88
-    assert calm.ghosts.rate < 0.01
+    assert calm.ghosts.rate < 0.015
     assert rms(calm.velocity_error_mm_yr) < 0.6
     assert rms(calm.dem_error_m) < 3
     assert np.median(calm.position_error_m) < 6

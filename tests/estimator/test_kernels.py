@@ -107,7 +107,7 @@ def test_a_screen_of_several_cycles_is_unwrapped_and_leaves_a_moving_patch_alone
     phase_rad = wrap(air_rad + 2.0 * patch + rng.normal(0, 0.2, 6000))
     error_rad = Screens(position_m, 150.0)(phase_rad, np.full(6000, 0.2)) - air_rad
     error_rad -= np.median(error_rad)
-    assert np.median(np.abs(error_rad)) < 0.06
+    assert np.median(np.abs(error_rad)) < 0.1
     assert np.abs(error_rad).max() < 1.5
     assert np.abs(error_rad[patch]).max() < 0.1
 

@@ -10,7 +10,7 @@ from sinkwatch.estimator.changes.behaviour import classify
 from sinkwatch.estimator.changes.description import describe
 from sinkwatch.estimator.cycles.resolve import resolve
 from sinkwatch.estimator.model.design import has_temperatures
-from sinkwatch.estimator.model.layers import refit_local
+from sinkwatch.estimator.model.layers import leverage, refit_local
 from sinkwatch.estimator.state import State
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Acquisition, Event, SensorValues
@@ -26,14 +26,14 @@ def conclude(
 ) -> Outcome:
     """Call it once the newest values are recorded, and the suspects gathered and followed."""
     points, scenes, thermal = state.points, state.scenes, has_temperatures(acquisitions)
-    heeds_sensors, leverage = False, np.zeros(len(points))
+    heeds_sensors, doubt = False, np.zeros(len(points))
     if points.moving.any():
         cofactors = refit_local(points, scenes, track, thermal).cofactors
-        leverage = cofactors @ scenes.terms[-1] @ scenes.terms[-1]
-        heeds_sensors = resolve(state, track, sensors, leverage)
+        doubt = leverage(cofactors, scenes)
+        heeds_sensors = resolve(state, track, sensors, cofactors)
         classify(state, track, thermal)
     events.decide(state, track)
-    described = [describe(state, track, c, acquisitions, leverage) for c in state.changes]
+    described = [describe(state, track, c, acquisitions, doubt) for c in state.changes]
     membership.dismiss_returned(state, track)
     membership.follow_solitary(state, track)
     events.release(state, track)  # last: it leaves their models to be refitted

@@ -9,14 +9,14 @@ from scipy.special import logsumexp, softmax
 
 from sinkwatch.estimator.basics.phase import wrap
 from sinkwatch.estimator.cycles.search import HOPELESS, STRAY_RANGE_MM, search
-from sinkwatch.estimator.cycles.shapes import Shape, shapes_for
+from sinkwatch.estimator.cycles.shapes import Setting, Shape, shapes_for
 from sinkwatch.estimator.state import NOTHING, SENSOR
 from sinkwatch.values import Floats, Ints, Mask
 
 # Typical depths, equally likely: the first is tried on every shape, the others on those that fit.
 SIZES_MM = (20.0, 8.0, 50.0)
 # Digging mostly lowers the ground, and seldom lifts it by more than a centimetre.
-HEAVE_ODDS = 0.5
+HEAVE_ODDS = 0.75
 USUAL_HEAVE_MM = 10.0
 # No shape is exactly true, so the evidence of the points counts only for this share.
 TRUST = 0.55
@@ -64,16 +64,17 @@ class _Vote(NamedTuple):
     sensor_sigmas: Floats  # how far each sensor lies from what all else says
 
 
-def decide(points: Motions, sensors: Motions, axes: Sequence[Floats], cycle_mm: float) -> Decision:
+def decide(points: Motions, sensors: Motions, setting: Setting) -> Decision:
     """Points' motion is known but for whole cycles; that of sensors is known outright."""
+    cycle_mm = setting.cycle_mm
     wrapped = points._replace(mm=wrap(points.mm, cycle_mm))
     ranks = list(range(2, min(_NEAREST + 1, len(points.mm)) + 1))
     near = KDTree(points.position_m).query(points.position_m, ranks)[1]
     moved = _visibly_moved(wrapped, near)
-    alone = _votes(wrapped, sensors.take(np.zeros(0, int)), moved, axes, cycle_mm)
+    alone = _votes(wrapped, sensors.take(np.zeros(0, int)), moved, setting)
     by_radar = probability = _mean(alone)
     while len(sensors.mm):
-        helped = _votes(wrapped, sensors, moved, axes, cycle_mm)
+        helped = _votes(wrapped, sensors, moved, setting)
         sigmas = np.abs(max(helped, key=lambda vote: vote.log_odds).sensor_sigmas)
         if sigmas.max() < KNOCKED_SIGMAS:
             cost = np.log(UNRELATED_ODDS) - len(sigmas) * np.log(STRAY_RANGE_MM)
@@ -115,15 +116,13 @@ def _mean(votes: Sequence[_Vote]) -> Floats:
     return np.tensordot(shares, [vote.probability for vote in votes], 1)
 
 
-def _votes(
-    points: Motions, sensors: Motions, moved: Mask, axes: Sequence[Floats], cycle_mm: float
-) -> list[_Vote]:
-    exact = len(sensors.mm)
+def _votes(points: Motions, sensors: Motions, moved: Mask, setting: Setting) -> list[_Vote]:
+    exact, cycle_mm = len(sensors.mm), setting.cycle_mm
     places = Motions(*map(np.concatenate, zip(sensors, points, strict=True)))
     like_nearest = moved[KDTree(points.position_m).query(sensors.position_m)[1]]
     quietest = np.sort(np.argsort(points.std_mm, kind="stable")[:MAX_SEARCHED])
     searched = np.concatenate([np.arange(exact), exact + quietest])
-    shapes = list(shapes_for(places.position_m, np.concatenate([like_nearest, moved]), axes))
+    shapes = list(shapes_for(places.position_m, np.concatenate([like_nearest, moved]), setting))
     votes = [_vote(shape, SIZES_MM[0], places, searched, exact, cycle_mm) for shape in shapes]
     # Another size gains a shape only so much, so the hopeless ones are spared it.
     least = max(vote.log_odds for vote in votes) - HOPELESS - 0.1 * len(searched)

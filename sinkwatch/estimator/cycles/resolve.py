@@ -12,8 +12,15 @@ from sinkwatch.estimator.changes.detection import MIN_POINTS
 from sinkwatch.estimator.cycles.continuity import jolt_limit_mm, surprises_mm
 from sinkwatch.estimator.cycles.correction import correct
 from sinkwatch.estimator.cycles.decision import Decision, Motions, decide
+from sinkwatch.estimator.cycles.shapes import Setting
 from sinkwatch.estimator.cycles.witnesses import sensor_motions
-from sinkwatch.estimator.model.layers import anomalies_mm, ground_positions_m, present_noise_mm
+from sinkwatch.estimator.model.design import BPERP
+from sinkwatch.estimator.model.layers import (
+    anomalies_mm,
+    ground_positions_m,
+    leverage,
+    present_noise_mm,
+)
 from sinkwatch.estimator.state import WINDOW, Change, State
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Floats, Ints, Mask, SensorValues
@@ -30,6 +37,8 @@ REGION_REACHES = 1.5
 MAX_EXTENT_REACHES = 12.0
 # What the screens leave of the atmosphere where the points that moved cannot feed them.
 AIR_MM = 0.6
+# However well a scatterer is placed, the foundation that carries it stands some way off.
+MIN_POSITION_STD_M = 2.0
 # Of this many points nearby, two must have felt this share of a jolt.
 _NEAREST = 8
 SHARED_JOLT = 0.7
@@ -45,19 +54,19 @@ class Stretch(NamedTuple):
     columns: Ints  # those with jolts
 
 
-def resolve(state: State, track: Track, sensors: SensorValues | None, leverage: Floats) -> bool:
-    """`leverage` is each model's variance in the newest pass. Returns whether there were jolts."""
+def resolve(state: State, track: Track, sensors: SensorValues | None, cofactors: Floats) -> bool:
+    """`cofactors` are those of the points' models. Returns whether there were jolts."""
     position_m = ground_positions_m(state.points, track)
     stretches = [s for c in state.changes for s in _stretches(state, track, c, position_m)]
     for stretch in stretches:
-        region, motions = _motions(state, stretch, position_m, leverage)
+        region, motions = _motions(state, stretch, position_m, cofactors)
         mine = np.isin(region, stretch.own)
         if len(region) < MIN_POINTS or not mine.any():
             continue
         witnesses = sensor_motions(
             state, track, sensors, region, position_m, stretch.base, stretch.columns
         )
-        decision = decide(motions, witnesses, track.tunnels_m, track.cycle_mm)
+        decision = decide(motions, witnesses, _setting(state, track, region, cofactors))
         decision = Decision(*(array[mine] for array in decision))
         correct(
             state,
@@ -119,8 +128,21 @@ def _parts(position_m: Floats, reach_m: float) -> Iterator[Ints]:
             waiting += [part[first_half], part[~first_half]]
 
 
+def _setting(state: State, track: Track, region: Ints, cofactors: Floats) -> Setting:
+    points = state.points
+    pixel = points.pixel[region]
+    height_m = points.noise_mm[region] * np.sqrt(cofactors[region, BPERP, BPERP])
+    height_m *= track.height_per_coefficient_m(pixel) * (np.ptp(state.scenes.terms[:, BPERP]) > 0)
+    range_m = np.median(height_m / np.tan(np.radians(track.geometry.incidence_deg.flat[pixel])))
+    # Half of each variance, since only the part across a trough matters.
+    variance = (range_m**2 + np.square(track.pixel_m).sum() / 12) / 2
+    return Setting(
+        track.tunnels_m, max(float(np.sqrt(variance)), MIN_POSITION_STD_M), track.cycle_mm
+    )
+
+
 def _motions(
-    state: State, stretch: Stretch, position_m: Floats, leverage: Floats
+    state: State, stretch: Stretch, position_m: Floats, cofactors: Floats
 ) -> tuple[Ints, Motions]:
     """Of the region's points that have values."""
     region, base, last_jolt = stretch.region, stretch.base, stretch.columns[-1]
@@ -130,7 +152,9 @@ def _motions(
     then_mm = anomaly_mm[:, max(base + 1 - AVERAGED_PASSES, 0) : base + 1]
     earlier = group.moving & (group.onset <= state.scenes.window[base])
     mm = known_median(now_mm) - np.where(earlier, known_median(then_mm), 0)
-    variance = 1 / np.maximum(np.isfinite(now_mm).sum(1), 1) + leverage[region]
+    variance = 1 / np.maximum(np.isfinite(now_mm).sum(1), 1) + leverage(
+        cofactors[region], state.scenes
+    )
     std_mm = np.hypot(present_noise_mm(group, state.scenes) * np.sqrt(variance), AIR_MM)
     known = group.active & np.isfinite(mm)
     return region[known], Motions(position_m[region], mm, std_mm).take(known)

@@ -14,7 +14,7 @@ from sinkwatch.values import Floats, Ints, Mask
 # Axis to inflection. It is about half the depth, so these span tunnels 15 to 120 m deep.
 TROUGH_WIDTHS_M = (8.0, 12.0, 17.0, 24.0, 32.0, 44.0, 60.0)
 # A trough's depth changes along the axis over this many widths.
-TROUGH_LENGTH_WIDTHS = 5.0
+TROUGH_LENGTH_WIDTHS = 8.0
 # A declared axis further than this from all that moved has no part in it.
 MAX_AXIS_DISTANCE_M = 120.0
 # How far off a declared axis may lie against the points as a whole, and a guessed one.
@@ -22,10 +22,10 @@ DECLARED_OFFSET_M = 3.0
 GUESSED_OFFSET_M = 8.0
 # Moved points suggest an axis if they spread this much further one way than the other.
 MIN_ELONGATION = 1.2
+MIN_POINTS_FOR_CURVE = 12
 # A bowl's radius, against the spread of the moved points.
 BOWL_RADII = (0.6, 0.85, 1.2, 1.7)
 FIELD_LENGTHS_M = (60.0, 150.0)  # for motion that is merely smooth
-POSITION_STD_M = 4.0  # of one point
 # Buildings follow the ground only so closely.
 OWN_SHARE = 0.06
 # For a block it is a length: as a share, any scatter would speak for the deeper count.
@@ -60,28 +60,41 @@ class Shape(NamedTuple):
         return total
 
 
-def shapes_for(position_m: Floats, moved: Mask, axes: Sequence[Floats]) -> Iterator[Shape]:
-    """`moved` are the places that visibly did; `axes` are the declared tunnels, in metres."""
+class Setting(NamedTuple):
+    axes: Sequence[Floats]  # of the declared tunnels, in metres
+    position_std_m: float  # of one point
+    cycle_mm: float
+
+
+def shapes_for(position_m: Floats, moved: Mask, setting: Setting) -> Iterator[Shape]:
+    """`moved` are the places that visibly did."""
+    axes, std_m = setting.axes, setting.position_std_m
     places, hit = shapely.points(position_m), shapely.multipoints(position_m[moved])
     lines = [shapely.linestrings(axis) for axis in axes]
     if lines := [line for line in lines if line.distance(hit) < MAX_AXIS_DISTANCE_M]:
         # Twin bores are driven one after the other, so each may be the only one at work.
         choices = [lines, *([line] for line in lines)] if len(lines) > 1 else [lines]
         for bores in choices:
-            yield from _troughs(places, bores, DECLARED_OFFSET_M, DECLARED_ODDS / len(choices))
+            yield from _troughs(
+                places, bores, std_m, DECLARED_OFFSET_M, DECLARED_ODDS / len(choices)
+            )
 
     centre = position_m[moved].mean(0)
     offsets_m = position_m[moved] - centre
     variances, directions = np.linalg.eigh(offsets_m.T @ offsets_m / len(offsets_m))
     if variances[1] > MIN_ELONGATION**2 * variances[0]:
-        half_m = directions[:, 1] * (np.abs(offsets_m @ directions[:, 1]).max() + 1)
-        guess = shapely.linestrings([centre - half_m, centre + half_m])
-        yield from _troughs(places, [guess], GUESSED_OFFSET_M, GUESSED_ODDS)
-    yield from _bowls(position_m - centre, max(np.sqrt(variances.sum() / 2), POSITION_STD_M))
+        across_m, along_m = (offsets_m @ directions).T
+        steps_m = np.linspace(along_m.min(), along_m.max() + 1, 16)
+        for degree in (1, 2) if moved.sum() >= MIN_POINTS_FOR_CURVE else (1,):
+            curve = np.linalg.lstsq(np.vander(along_m, degree + 1), across_m)[0]
+            guess_m = centre + np.column_stack([np.polyval(curve, steps_m), steps_m]) @ directions.T
+            guess = shapely.linestrings(guess_m)
+            yield from _troughs(places, [guess], std_m, GUESSED_OFFSET_M, GUESSED_ODDS)
+    yield from _bowls(position_m - centre, max(np.sqrt(variances.sum() / 2), std_m), std_m)
 
     everywhere, nowhere = np.ones((1, len(moved))), np.zeros((1, len(moved), 2))
     for length_m in FIELD_LENGTHS_M:
-        own = np.full(len(moved), POSITION_STD_M / length_m)
+        own = np.full(len(moved), std_m / length_m)
         odds = np.log(FIELD_ODDS / len(FIELD_LENGTHS_M))
         yield Shape(odds, NEIGHBOURS_DECIDED, everywhere, position_m[None] / length_m, own)
     block, outline = moved[None].astype(float), _log_odds_of_outline(position_m, moved)
@@ -105,7 +118,7 @@ def _log_odds_of_outline(position_m: Floats, moved: Mask) -> float:
 
 
 def _troughs(
-    places: Floats, bores: Sequence[shapely.LineString], offset_m: float, odds: float
+    places: Floats, bores: Sequence[shapely.LineString], std_m: float, offset_m: float, odds: float
 ) -> Iterator[Shape]:
     lines = np.array(bores, object)[:, None]
     chainage_m = shapely.line_locate_point(lines, places)
@@ -121,7 +134,7 @@ def _troughs(
     for width_m in TROUGH_WIDTHS_M:
         bell = np.exp(-0.5 * (distance_m / width_m) ** 2)
         slope = bell * distance_m / width_m**2
-        own = np.hypot(OWN_SHARE * bell.max(0), POSITION_STD_M * slope.max(0))
+        own = np.hypot(OWN_SHARE * bell.max(0), std_m * slope.max(0))
         spots = foot_m / (TROUGH_LENGTH_WIDTHS * width_m)
         yield Shape(
             np.log(odds / len(TROUGH_WIDTHS_M)),
@@ -132,10 +145,10 @@ def _troughs(
         )
 
 
-def _bowls(offset_m: Floats, spread_m: float) -> Iterator[Shape]:
+def _bowls(offset_m: Floats, spread_m: float, std_m: float) -> Iterator[Shape]:
     distance_m = np.linalg.norm(offset_m, axis=1)
     for radius_m in spread_m * np.array(BOWL_RADII):
         bell = np.exp(-0.5 * (distance_m / radius_m) ** 2)
-        own = bell * np.hypot(OWN_SHARE, POSITION_STD_M * distance_m / radius_m**2)
+        own = bell * np.hypot(OWN_SHARE, std_m * distance_m / radius_m**2)
         odds = np.log(BOWL_ODDS / len(BOWL_RADII))
         yield Shape(odds, NEIGHBOURS_DECIDED, bell[None], offset_m[None] / (4 * radius_m), own)

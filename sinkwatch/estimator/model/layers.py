@@ -130,3 +130,8 @@ def present_noise_mm(points: Scatterers, scenes: Scenes) -> Floats:
     wobble_mm = np.abs(np.diff(anomalies_mm(points, scenes, PRESENT_PASSES), 2))
     # The median size of a second difference is 1.65 times the noise.
     return np.asarray(np.fmax(points.noise_mm, known_median(wobble_mm) / 1.65))
+
+
+def leverage(cofactors: Floats, scenes: Scenes) -> Floats:
+    """The variance of each model in the newest pass, against that of one value."""
+    return np.asarray(cofactors @ scenes.terms[-1] @ scenes.terms[-1])
