@@ -6,7 +6,7 @@ from copy import deepcopy
 import numpy as np
 
 from sinkwatch.estimator.changes.watch import conclude
-from sinkwatch.estimator.model.design import has_temperatures
+from sinkwatch.estimator.model.design import YEARS, has_temperatures
 from sinkwatch.estimator.model.layers import refit_local, refit_regional
 from sinkwatch.estimator.refit import admit_new_points
 from sinkwatch.estimator.results import no_points, report_points, report_scene
@@ -69,4 +69,7 @@ def _refit_models(state: State, track: Track, thermal: bool) -> Floats:
     points = state.points
     local = refit_local(points, state.scenes, track, thermal).cofactors.diagonal(0, 1, 2)
     regional = refit_regional(points, state.scenes, thermal).diagonal(0, 1, 2)
-    return np.asarray(local * points.noise_mm[:, None] ** 2 + regional)
+    variance: Floats = local * points.noise_mm[:, None] ** 2 + regional
+    # The datum was measured through the same air as any point.
+    variance[:, YEARS] += np.median(regional[:, YEARS])
+    return variance

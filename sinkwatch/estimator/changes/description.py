@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from sinkwatch.estimator.basics.robust import known_median
 from sinkwatch.estimator.changes.detection import MIN_POINTS
 from sinkwatch.estimator.model.layers import anomalies_mm, ground_positions_m, present_noise_mm
-from sinkwatch.estimator.state import NONE, NOTHING, WINDOW, Change, State
+from sinkwatch.estimator.state import NONE, NOTHING, SENSOR, TROUGH, WINDOW, Change, State
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Acquisition, Event, Floats, Ints
 
@@ -18,7 +18,10 @@ SMOOTHED_PASSES = 7
 # Of the largest values, the one that is largest for sure: less this many standard deviations.
 SURE_SIGMAS = 3.0
 # A value whose cycles are in doubt is the headline only if it far exceeds those that are not.
-AMBIGUOUS_SHARE = 0.5
+AMBIGUOUS_SHARE = 0.75
+# Of one point's motion to that of its nearest: less is noise, and more is a wrong cycle.
+MIN_PEAK_RATIO, MAX_PEAK_RATIO = 1.2, 1.7
+QUIET_SHARE = 0.7  # the noisier points of an event may be no single scatterer
 _SHARE_OF_VARIANCE = (0.15, 0.6)  # left in the value of three points, smoothed and not
 
 
@@ -76,6 +79,13 @@ def _measure(
     spread = weights[:, :, None] * np.isfinite(anomaly_mm[near])
     mean_mm = np.nansum(anomaly_mm[near] * spread, axis=1) / np.maximum(spread.sum(1), 1e-9)
     shared_mm = np.where(np.abs(mean_mm) < np.abs(median_mm), mean_mm, median_mm)
+    # On a steep trough the deepest point stands alone, but the trough's shape vouches for it.
+    vouched = np.isin(group.recent_decided[:, -1], (TROUGH, SENSOR))
+    ratio = known_median(anomaly_mm[:, -3:] / np.where(shared_mm == 0, np.nan, shared_mm)[:, -3:])
+    vouched &= weights[:, 0] >= np.quantile(weights[:, 0], 1 - QUIET_SHARE)
+    vouched &= (ratio > MIN_PEAK_RATIO) & (ratio < MAX_PEAK_RATIO)
+    shared_mm = np.where(vouched[:, None] & np.isfinite(anomaly_mm), anomaly_mm, shared_mm)
+    weights[vouched] = weights[vouched, :1] / MIN_POINTS
     smooth_mm = median_filter(shared_mm, (1, SMOOTHED_PASSES), mode="mirror")
     # The last passes also stand unsmoothed, or a new step would not show.
     unsmoothed = SMOOTHED_PASSES // 2

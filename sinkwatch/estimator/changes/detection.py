@@ -28,7 +28,7 @@ STEP_PASSES = 2
 # A neighbourhood's noise is drawn toward the usual, as if that lent it this many values.
 SPREAD_PRIOR_VALUES = 4.0
 # What a test sees of a block's step: the screen takes some, and still neighbours dilute it.
-SURVIVING_SHARE = 0.7
+SURVIVING_SHARE = 0.65
 # Shapes that begin a few passes apart are much alike, the more so the longer they have lasted.
 SOUGHT = {STEP: (1, 2, 3, 4, 6, 9), RAMP: (2, 3, 4, 6, 8, 11, 15, 20, 25, 31)}
 # In the first solution nothing has been looked at yet.
@@ -153,7 +153,7 @@ def _taking_part(
 def _note_detectable(
     state: State, tested: Mask, own: Best, shared: Best, min_size_mm: float
 ) -> None:
-    """A step that size is raised on the first pass five times in six."""
+    """A step that size, shared by a point's neighbours, is usually raised on the first pass."""
     points = state.points
     least_mm = np.minimum(
         np.maximum(OWN_SIGMAS * own.fresh_std_mm, min_size_mm) + own.fresh_std_mm,

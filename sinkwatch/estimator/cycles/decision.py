@@ -29,6 +29,7 @@ DECIDED_IF_SHAKY = 0.995
 MAX_CYCLES = 6
 # The search takes cubic time, so beyond this many points the rest follow the quietest.
 MAX_SEARCHED = 300
+INNER_ODDS = 3  # so many on the moved ground for each one around it
 # A point has visibly moved from this many standard deviations, if one of its nearest has too.
 MOVED_SIGMAS = 3.0
 _NEAREST = 5
@@ -120,8 +121,7 @@ def _votes(points: Motions, sensors: Motions, moved: Mask, setting: Setting) -> 
     exact, cycle_mm = len(sensors.mm), setting.cycle_mm
     places = Motions(*map(np.concatenate, zip(sensors, points, strict=True)))
     like_nearest = moved[KDTree(points.position_m).query(sensors.position_m)[1]]
-    quietest = np.sort(np.argsort(points.std_mm, kind="stable")[:MAX_SEARCHED])
-    searched = np.concatenate([np.arange(exact), exact + quietest])
+    searched = np.concatenate([np.arange(exact), exact + _worth_searching(points, moved)])
     shapes = list(shapes_for(places.position_m, np.concatenate([like_nearest, moved]), setting))
     votes = [_vote(shape, SIZES_MM[0], places, searched, exact, cycle_mm) for shape in shapes]
     # Another size gains a shape only so much, so the hopeless ones are spared it.
@@ -132,6 +132,15 @@ def _votes(points: Motions, sensors: Motions, moved: Mask, setting: Setting) -> 
         if vote.log_odds > least
         for size_mm in SIZES_MM[1:]
     ]
+
+
+def _worth_searching(points: Motions, moved: Mask) -> Ints:
+    """The quietest points, of those on the moved ground and of those around it."""
+    distance_m = KDTree(points.position_m[moved]).query(points.position_m)[0]
+    inner = distance_m <= np.quantile(distance_m, min(1.5 * moved.mean(), 1))
+    order = np.argsort(points.std_mm, kind="stable")
+    rank = np.where(inner[order], inner[order].cumsum(), INNER_ODDS * (~inner[order]).cumsum())
+    return np.sort(order[np.argsort(rank, kind="stable")[:MAX_SEARCHED]])
 
 
 def _vote(

@@ -66,6 +66,12 @@ def resolve(state: State, track: Track, sensors: SensorValues | None, cofactors:
         witnesses = sensor_motions(
             state, track, sensors, region, position_m, stretch.base, stretch.columns
         )
+        # Later passes add nothing but the models' growing error, unless a sensor has been read.
+        since = min(
+            WINDOW - 1 - stretch.columns[-1], state.scenes.passes_since(stretch.change.raised)
+        )
+        if since >= AVERAGED_PASSES and not len(witnesses.mm):
+            continue
         decision = decide(motions, witnesses, _setting(state, track, region, cofactors))
         decision = Decision(*(array[mine] for array in decision))
         correct(
