@@ -13,7 +13,7 @@ from sinkwatch.estimator.model.design import has_temperatures
 from sinkwatch.estimator.model.layers import leverage, refit_local
 from sinkwatch.estimator.state import State
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import Acquisition, Event, SensorValues
+from sinkwatch.values import Acquisition, Event, Floats, SensorValues
 
 
 class Outcome(NamedTuple):
@@ -26,7 +26,8 @@ def conclude(
 ) -> Outcome:
     """Call it once the newest values are recorded, and the suspects gathered and followed."""
     points, scenes, thermal = state.points, state.scenes, has_temperatures(acquisitions)
-    heeds_sensors, doubt = False, np.zeros(len(points))
+    heeds_sensors = False
+    doubt: Floats = np.zeros(len(points))
     if points.moving.any():
         cofactors = refit_local(points, scenes, track, thermal).cofactors
         doubt = leverage(cofactors, scenes)
