@@ -4,6 +4,7 @@ Positions are WGS 84 degrees. Motion is in millimetres, positive up, east and no
 """
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Literal
 
 import numpy as np
@@ -71,3 +72,4 @@ class Asset:
     shape: BaseGeometry  # in lon/lat; a tunnel's is its axis, a LineString or MultiLineString
     diameter_m: float | None = None
     limits: Limits = Limits()
+    baseline: datetime | None = None  # the zero of its levels; None: the first data

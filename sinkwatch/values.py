@@ -36,6 +36,8 @@ AlertKind = Literal[
     "scatterer_loss",
     "data_gap",
 ]
+# Of the kinds that are trigger levels.
+UNITS = {"settlement": "mm", "velocity": "mm/yr", "tilt": "mm/m"}
 AlertState = Literal["provisional", "confirmed", "retracted", "resolved"]
 AlertLevel = Literal["amber", "red"]
 

@@ -1,7 +1,7 @@
 """Where assets and sensors lie, in metres, and which points belong to them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -48,6 +48,12 @@ class Layout:
     def to_degrees(self, position_m: Floats) -> tuple[float, float]:
         lon, lat = self.projection(float(position_m[0]), float(position_m[1]), inverse=True)
         return lon, lat
+
+    def only(self, names: Collection[str]) -> "Layout":
+        """With these of its assets."""
+        kept = [i for i, asset in enumerate(self.assets) if asset.name in names]
+        assets, shapes_m = [self.assets[i] for i in kept], [self.shapes_m[i] for i in kept]
+        return replace(self, assets=tuple(assets), shapes_m=tuple(shapes_m))
 
     def members(self, position_m: Floats) -> list[Ints]:
         """For each asset, the positions that lie in its zone."""

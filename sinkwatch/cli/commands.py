@@ -143,7 +143,9 @@ def status(
 @app.command()
 def export(
     folder: SiteFolder,
-    what: Annotated[str, Argument(metavar="WHAT", help="points, series, alerts or sensors.")],
+    what: Annotated[
+        str, Argument(metavar="WHAT", help="points, series, alerts, sensors, assets or tunnels.")
+    ],
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE", help="Its extension sets the format.")
     ],

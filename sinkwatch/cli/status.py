@@ -1,5 +1,6 @@
 """`sinkwatch status`. The report's keys are public: add to them, rename none."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
@@ -7,10 +8,12 @@ from typing import Any
 from sinkwatch.config import Site
 from sinkwatch.daemon.inboxes import open_inbox, open_sensor_inbox, unread, unread_sensor_files
 from sinkwatch.db.alerts import Alert, AlertChange
+from sinkwatch.db.assessed.summaries import AssetState
 from sinkwatch.db.connect import Database
 from sinkwatch.db.status import Status, TrackStatus, read_status
 from sinkwatch.db.tracks import read_files
 from sinkwatch.ingest.formats.base import printable
+from sinkwatch.values import UNITS
 
 Report = dict[str, Any]
 
@@ -37,6 +40,7 @@ def gather(site: Site, database: Database) -> Report:
         "database": database.description,
         "tracks": tracks,
         "sensors": _sensors(site, status),
+        "assets": [_asset(asset) for asset in status.assets],
         "open_alerts": [
             _alert(alert_id, alert, status.acknowledgements.get(alert_id))
             for alert_id, alert in status.open_alerts.items()
@@ -92,6 +96,7 @@ def _sensors(site: Site, status: Status) -> Report | None:
     return {
         "count": len(status.sensors),
         "without_position": [s.name for s in status.sensors if s.name not in placed],
+        "verdicts": status.verdicts,
         "last_reading": _time(max(times, default=None)),
         "pending_files": len(
             unread_sensor_files(listing.entries, status.sensor_files, site.sensors)
@@ -99,6 +104,12 @@ def _sensors(site: Site, status: Status) -> Report | None:
         "pending_posts": status.waiting_posts,
         "note": "; ".join(filter(None, notes)) or None,
     }
+
+
+def _asset(asset: AssetState) -> Report:
+    numbers = ("settlement_mm", "velocity_mm_yr", "tilt_mm_m", "detectable_step_mm")
+    about = {name: getattr(asset, name) for name in ("asset", "kind", "state", "points", "sensors")}
+    return about | {name: _rounded(getattr(asset, name), 2) for name in numbers}
 
 
 def _alert(alert_id: int, alert: Alert, seen: AlertChange | None) -> Report:
@@ -112,6 +123,8 @@ def _alert(alert_id: int, alert: Alert, seen: AlertChange | None) -> Report:
         "lon": _rounded(alert.lon, 7),
         "lat": _rounded(alert.lat, 7),
         "size_mm": _rounded(alert.size_mm, 2),
+        "value": _rounded(alert.value, 2),
+        "unit": UNITS.get(alert.kind),
         "asset": alert.asset,
         "sensors": list(alert.sensors),
         "acknowledged_by": seen and seen.acknowledged_by,
@@ -132,9 +145,11 @@ def as_text(report: Report) -> str:
         lines += _track_lines(track)
     if report["sensors"]:
         lines += _sensor_lines(report["sensors"])
+    if report["assets"]:
+        lines += _asset_lines(report["assets"])
     lines.append(f"Open alerts: {len(report['open_alerts']) or 'none'}")
     lines += [f"  {_alert_line(alert)}" for alert in report["open_alerts"]]
-    if any(alert["size_mm"] is not None for alert in report["open_alerts"]):
+    if any(alert["size_mm"] or alert["value"] for alert in report["open_alerts"]):
         lines.append("  Negative is away from the satellite: sinking.")
     for key, heading, form in (
         ("refused_files", "Refused files", "{track}: {file}: {cause}"),
@@ -166,10 +181,30 @@ def _sensor_lines(sensors: Report) -> Iterator[str]:
     yield f"Sensors: {sensors['count']:,}" + (f"; the newest reading is of {last}" if last else "")
     if sensors["pending_files"] or sensors["pending_posts"]:
         yield f"  Pending: {sensors['pending_files']} file(s), {sensors['pending_posts']} post(s)"
+    by_verdict: dict[str, list[str]] = {}
+    for name, verdict in sensors["verdicts"].items():
+        by_verdict.setdefault(verdict, []).append(name)
+    for verdict, names in sorted(by_verdict.items()):
+        yield f"  {verdict.replace('_', ' ').capitalize()}: {_names(names)}"
     if sensors["without_position"]:
         yield f"  Without a position: {_names(sensors['without_position'])}"
     if sensors["note"]:
         yield f"  Note: {sensors['note']}"
+
+
+def _asset_lines(assets: list[Report]) -> Iterator[str]:
+    """They come worst first."""
+    states = Counter(asset["state"] for asset in assets)
+    yield "Assets: " + ", ".join(f"{count:,} {state}" for state, count in states.items())
+    for asset in assets[:MAX_NAMES]:
+        facts = [asset["state"]]
+        if asset["settlement_mm"] is not None:
+            facts.append(f"settlement {asset['settlement_mm']:+z.1f} mm")
+        if asset["detectable_step_mm"] is not None:
+            facts.append(f"a step of {asset['detectable_step_mm']:.1f} mm would be seen")
+        yield f"  {asset['asset']}: {'; '.join(facts)}"
+    if len(assets) > MAX_NAMES:
+        yield f"  and {len(assets) - MAX_NAMES:,} more"
 
 
 def _names(names: list[str]) -> str:
@@ -179,6 +214,8 @@ def _names(names: list[str]) -> str:
 
 def _alert_line(alert: Report) -> str:
     size = "" if alert["size_mm"] is None else f", {alert['size_mm']:+.1f} mm"
+    if alert["value"] is not None:
+        size = f", {alert['value']:+.1f} {alert['unit']}"
     place = "" if alert["lon"] is None else f" at lat {alert['lat']:.5f}, lon {alert['lon']:.5f}"
     details = [
         alert["kind"] == "data_gap" and alert["track"] and f"track {alert['track']}",

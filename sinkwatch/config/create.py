@@ -39,6 +39,7 @@ red_size_mm = 15.0  # from this size an alert is red
 # kind = "tunnel"  # or "building", "other"
 # file = "tunnel.geojson"  # GeoJSON or GeoPackage; for a tunnel, its axis
 # settlement_mm = [10, 25]  # amber, red
+# baseline = 2024-03-01  # levels count from this date
 
 # [[notify]]
 # url_env = "SINKWATCH_NOTIFY_URL"  # a variable that holds an Apprise URL: mail, Slack, webhook

@@ -4,6 +4,7 @@ import math
 import os
 import re
 import unicodedata
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -113,6 +114,14 @@ def _levels(value: Any, info: ValidationInfo) -> tuple[float, float] | None:
     return amber, red
 
 
+def _day(value: Any) -> datetime:
+    try:
+        day = value if isinstance(value, date) else datetime.fromisoformat(value.strip())
+    except (AttributeError, ValueError):
+        raise ValueError("must be a date as year-month-day, such as 2024-03-01") from None
+    return datetime(day.year, day.month, day.day, tzinfo=UTC)
+
+
 def _listed(value: Any) -> Any:
     if value == []:
         raise ValueError("is empty; name at least one, or remove the line")
@@ -191,6 +200,7 @@ Name = Annotated[
 ]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
 Levels = Annotated[tuple[float, float] | None, PlainValidator(_levels)]
+Day = Annotated[datetime, PlainValidator(_day)]
 Number = Annotated[float, BeforeValidator(_no_boolean)]
 Count = Annotated[int, BeforeValidator(_no_boolean)]
 Wavelength = Annotated[Number, AfterValidator(_wavelength)]

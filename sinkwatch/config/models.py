@@ -70,6 +70,7 @@ class Triggers(Table):
     settlement_mm: fields.Levels = None
     velocity_mm_yr: fields.Levels = None
     tilt_mm_m: fields.Levels = None
+    baseline: fields.Day | None = None
 
     @property
     def limits(self) -> "Limits":

@@ -124,7 +124,11 @@ class FileRule(ReadOptions):
 class Sensors(ReadOptions):
     inbox: fields.SitePath
     radius_m: fields.Number = Field(default=50.0, gt=0)
+    retired: _Patterns = ()
     files: tuple[FileRule, ...] = ()
+
+    def is_retired(self, sensor: str) -> bool:
+        return any(matches(sensor, pattern) for pattern in self.retired)
 
     def options_for(self, name: str) -> ReadOptions:
         """The options for a file, named by its path from the inbox. Later rules win, key by key.

@@ -9,12 +9,13 @@ from sqlalchemy import Engine
 from sinkwatch.daemon.feeds import Feed
 from sinkwatch.daemon.notify import queue
 from sinkwatch.db import alerts, tracks
+from sinkwatch.db.ground.sensors import read_sensors
 from sinkwatch.ingest import DamagedStoreError, Listing
 from sinkwatch.ingest.store.files import read_file, remove_file, write_file
 
 
 class Archive:
-    """It ends with the newest scene stored once all the first poll's files have been read.
+    """It ends with the newest scene or reading, once all the first poll's files have been read.
 
     That time is kept in a file until the summary is queued, so an interruption does not move it.
     """
@@ -33,7 +34,19 @@ class Archive:
     def holds(self, time: datetime) -> bool:
         return not self._done and (self._end is None or time <= self._end)
 
-    def note_intake(self, feeds: Sequence[Feed], left: Mapping[str, Listing]) -> None:
+    @property
+    def end(self) -> datetime | None:
+        """None until it is known, and once the summary is queued."""
+        return None if self._done else self._end
+
+    @property
+    def is_settling(self) -> bool:
+        """Some of its files are yet to be read."""
+        return bool(self._unread)
+
+    def note_intake(
+        self, feeds: Sequence[Feed], left: Mapping[str, Listing], horizon: datetime
+    ) -> None:
         """`left` is what each inbox still has to be read, such as unsettled files."""
         if self._done or self._end is not None:
             return
@@ -43,11 +56,14 @@ class Archive:
         if self._unread:
             return
         times = [scene.acquisition.time for feed in feeds for scene in feed.store.scenes()]
+        if not times and any(left[feed.name].problem for feed in feeds):
+            self._unread = None  # it may be on a disk that is not mounted yet
+            return
+        with self._engine.connect() as connection:
+            times += [s.last_reading for s in read_sensors(connection, horizon) if s.last_reading]
         if times:
             write_file(self._path, {"end": max(times).isoformat()}, {})
             self._end = max(times)
-        elif any(left[feed.name].problem for feed in feeds):
-            self._unread = None  # it may be on a disk that is not mounted yet
         else:
             with self._engine.begin() as connection:
                 tracks.finish_archive(connection)

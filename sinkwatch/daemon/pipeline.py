@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import Connection, Engine
 
@@ -13,6 +13,7 @@ from sinkwatch.daemon import checkpoints
 from sinkwatch.daemon.alerts import keeping
 from sinkwatch.daemon.alerts.assets import AssetIndex
 from sinkwatch.daemon.archive import Archive
+from sinkwatch.daemon.assess.assessor import Assessor
 from sinkwatch.daemon.checkpoints import Progress
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.failures import log_failure
@@ -22,7 +23,6 @@ from sinkwatch.daemon.notify import queue
 from sinkwatch.daemon.resume import resume
 from sinkwatch.daemon.sensors.intake import SensorFeed, take_files
 from sinkwatch.daemon.sensors.posts import take_posts
-from sinkwatch.daemon.sensors.review import review
 from sinkwatch.db import results, tracks
 from sinkwatch.db.alerts import OPEN_STATES, Alert
 from sinkwatch.estimator.advance import advance
@@ -33,6 +33,9 @@ from sinkwatch.values import Ints, Update
 log = logging.getLogger(__name__)
 
 SENSORS = "[sensors]"  # their inbox, among the tracks' names
+ASSESSMENT = "sensors and assets"  # among what can fail
+# A reading dated further ahead is mistyped, and would make all the others look stale.
+CLOCK_SLACK = timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class Pipeline:
     feeds: Sequence[Feed]
     sensors: SensorFeed | None
     assets: AssetIndex
+    assessor: Assessor
     levels: config.Alerts
     audience: queue.Audience
     archive: Archive
@@ -57,31 +61,32 @@ def poll(pipeline: Pipeline) -> Poll:
     """Read what has arrived, then process all that waits. What fails holds up nothing else."""
     engine, feeds, control, outcome = pipeline.engine, pipeline.feeds, pipeline.control, Poll()
     if pipeline.sensors is not None:
-        try:
+        with _guarded(pipeline, SENSORS, outcome):
             outcome.left[SENSORS] = take_readings(pipeline, pipeline.sensors)
-        except Exception as error:
-            outcome.failed.add(SENSORS)
-            log_failure("sensors", error)
     for feed in feeds:
-        with _guarded(feed, outcome):
+        with _guarded(pipeline, feed, outcome):
             outcome.left[feed.name] = take_in(engine, feed, control)
     if control.stopping:
         return outcome
+    horizon = max([datetime.now(UTC), *(t for feed in feeds for t in feed.passes())]) + CLOCK_SLACK
     if not outcome.failed:
-        pipeline.archive.note_intake(feeds, outcome.left)
+        pipeline.archive.note_intake(feeds, outcome.left, horizon)
 
     waiting = []
     for feed in feeds:
-        with _guarded(feed, outcome):
+        with _guarded(pipeline, feed, outcome):
             done = len(resume(engine, feed).digests)
             waiting += [(scene.acquisition.time, feed) for scene in feed.store.scenes()[done:]]
     waiting.sort(key=lambda scene: (scene[0], scene[1].name))
-    for _, feed in control.each(waiting, "Processing"):
-        pipeline.archive.close_if_processed(feeds, pipeline.audience)
+    for time, feed in control.each(waiting, "Processing"):
         if feed.progress is not None:
-            with _guarded(feed, outcome):
+            _catch_up(pipeline, time, outcome)
+            with _guarded(pipeline, feed, outcome):
                 feed.progress = process_scene(pipeline, feed, feed.progress)
-    pipeline.archive.close_if_processed(feeds, pipeline.audience)
+    if not (control.stopping or _is_settling(pipeline, outcome)):  # or scenes may still wait
+        _catch_up(pipeline, horizon, outcome)
+    with _guarded(pipeline, ASSESSMENT, outcome), engine.begin() as connection:
+        pipeline.assessor.summarise(connection)
     for feed in feeds:
         _check_reference(feed)
     return outcome
@@ -94,7 +99,17 @@ def take_readings(pipeline: Pipeline, sensors: SensorFeed) -> Listing:
         return take_files(pipeline.engine, sensors, pipeline.control)
     finally:  # a fault on one file must not hold back what came before it
         with pipeline.engine.begin() as connection:
-            review(connection)
+            pipeline.assessor.review(connection)
+
+
+def assess_readings(pipeline: Pipeline, until: datetime, *, quietly: bool = False) -> None:
+    """The readings up to a time, with their alerts and messages, in one transaction."""
+    settled = [feed.name for feed in pipeline.feeds if feed.progress and not feed.progress.replay]
+    with pipeline.engine.begin() as connection:
+        changes = pipeline.assessor.readings_up_to(connection, until, settled)
+        if not quietly:
+            queue.announce(connection, pipeline.audience, changes)
+    log_news(changes)
 
 
 def process_scene(pipeline: Pipeline, feed: Feed, progress: Progress) -> Progress:
@@ -110,6 +125,7 @@ def process_scene(pipeline: Pipeline, feed: Feed, progress: Progress) -> Progres
         tracks.set_datum_digest(connection, feed.name, feed.datum_digest(count))
         found = _as_alerts(pipeline, feed, update, time, point_ids)
         changes, replay, events = _keep_alerts(connection, feed, found, progress)
+        changes += pipeline.assessor.scene(connection, feed.name, time, progress.replay, not replay)
         if not pipeline.archive.holds(time):
             queue.announce(connection, pipeline.audience, changes)
         digests = (*progress.digests, scene.digest)
@@ -128,7 +144,7 @@ def log_news(changes: Sequence[keeping.Change]) -> None:
     for change in changes:
         if news := queue.news_of(change):
             alert = change.after
-            subject = alert.track or "sensors"
+            subject = alert.track or alert.asset or "sensors"
             log.info("%s: alert %d (%s, %s): %s", subject, change.id, alert.kind, alert.level, news)
 
 
@@ -159,14 +175,34 @@ def _keep_alerts(
     return changes, None, {key: e for key, e in events.items() if e.state in OPEN_STATES}
 
 
+def _catch_up(pipeline: Pipeline, until: datetime, outcome: Poll) -> None:
+    """Assess the readings up to a time. The archive's summary comes after its own ones."""
+    archive, end = pipeline.archive, pipeline.archive.end
+    if end is not None:
+        with _guarded(pipeline, ASSESSMENT, outcome):
+            assess_readings(pipeline, min(until, end), quietly=True)
+    if end is None or until > end:
+        archive.close_if_processed(pipeline.feeds, pipeline.audience)
+        with _guarded(pipeline, ASSESSMENT, outcome):
+            assess_readings(pipeline, until, quietly=_is_settling(pipeline, outcome))
+
+
+def _is_settling(pipeline: Pipeline, outcome: Poll) -> bool:
+    """Readings wait for the rest of the archive, but not for an inbox that fails."""
+    return pipeline.archive.is_settling and not outcome.failed
+
+
 @contextmanager
-def _guarded(feed: Feed, outcome: Poll) -> Iterator[None]:
+def _guarded(pipeline: Pipeline, subject: Feed | str, outcome: Poll) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        feed.progress = None  # the estimator may have changed it in place
-        outcome.failed.add(feed.name)
-        log_failure(feed.name, error)
+        pipeline.assessor.forget()  # it may hold results that were rolled back
+        if isinstance(subject, Feed):
+            subject.progress = None  # the estimator may have changed it in place
+            subject = subject.name
+        outcome.failed.add(subject)
+        log_failure(subject.strip("[]"), error)
 
 
 def _check_reference(feed: Feed) -> None:

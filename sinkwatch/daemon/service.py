@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sqlalchemy import Engine
 
@@ -16,6 +16,8 @@ from sinkwatch.daemon import checkpoints
 from sinkwatch.daemon.alerts.assets import AssetIndex
 from sinkwatch.daemon.alerts.watch import GapWatch
 from sinkwatch.daemon.archive import Archive
+from sinkwatch.daemon.assess.assessor import Assessor
+from sinkwatch.daemon.assess.rules import Rules
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.feeds import Feed, open_feed
 from sinkwatch.daemon.notify.delivery import Recipient, deliver, open_recipient
@@ -27,7 +29,7 @@ from sinkwatch.db import locks, outbox, tracks
 from sinkwatch.db.connect import open_database
 from sinkwatch.db.ground.assets import replace_assets
 from sinkwatch.errors import UnavailableError
-from sinkwatch.ground import Asset, Limits
+from sinkwatch.ground import Asset
 from sinkwatch.ingest import read_assets
 
 log = logging.getLogger(__name__)
@@ -54,23 +56,41 @@ class Daemon:
     def pipeline(self, address: str) -> Pipeline:
         site = self.site
         audience = Audience(site.name, site.dashboard.url or address, site.notify)
-        archive = Archive(self.engine, site.state_folder)
+        archive, index = Archive(self.engine, site.state_folder), AssetIndex(self.assets)
         return Pipeline(
             self.engine,
             self.feeds,
             self.sensors,
-            AssetIndex(self.assets),
+            index,
+            Assessor(self._rules(), index),
             site.alerts,
             audience,
             archive,
             self.control,
         )
 
+    def _rules(self) -> Rules:
+        site, track = self.site, self.feeds[0].track
+        geometry, pixel = track.geometry, track.geometry.inside.argmax()
+        return Rules(
+            centre=(float(geometry.lon.flat[pixel]), float(geometry.lat.flat[pixel])),
+            tracks=[feed.name for feed in self.feeds],
+            assets=self.assets,
+            limits=site.alerts.limits,
+            baseline=site.alerts.baseline,
+            has_sensors=site.sensors is not None,
+            radius_m=track.sensor_radius_m,
+            datum=track.reference_sensor,
+        )
+
 
 @contextmanager
 def open_daemon(site: Site, control: Control, *, settle: bool) -> Iterator[Daemon]:
     recipients = [open_recipient(entry) for entry in site.notify]
-    assets = read_assets(site.assets)
+    assets = [
+        replace(asset, baseline=asset.baseline or site.alerts.baseline)
+        for asset in read_assets(site.assets)
+    ]
     url = site.database.url.get_secret_value() if site.database.url else None
     with ExitStack() as stack:
         stack.enter_context(_sole_daemon(site))
@@ -82,7 +102,7 @@ def open_daemon(site: Site, control: Control, *, settle: bool) -> Iterator[Daemo
         writer_lock.enter_context(locks.sole_writer(database.engine))
         log.info("%s: %s", site.name, database.description)
         _register(database.engine, site, feeds, assets)
-        _warn_of_the_unused(database.engine, site)
+        _warn_of_stranded_messages(database.engine, site)
         yield Daemon(
             site, database.engine, feeds, sensors, assets, recipients, control, writer_lock
         )
@@ -142,17 +162,7 @@ def _register(engine: Engine, site: Site, feeds: list[Feed], assets: list[Asset]
             tracks.save_track(connection, feed.settings)
 
 
-def _warn_of_the_unused(engine: Engine, site: Site) -> None:
-    alerts = site.alerts
-    unread = {
-        "[alerts] settlement_mm": alerts.settlement_mm,
-        "[alerts] velocity_mm_yr": alerts.velocity_mm_yr,
-        "[alerts] tilt_mm_m": alerts.tilt_mm_m,
-        "The trigger level of [[assets]]": any(asset.limits != Limits() for asset in site.assets),
-    }
-    for setting, configured in unread.items():
-        if configured:
-            log.warning("%s is not yet read by this release, and has no effect", setting)
+def _warn_of_stranded_messages(engine: Engine, site: Site) -> None:
     with engine.connect() as connection:
         waiting = Counter(message.recipient for message in outbox.unsent(connection))
     for name in sorted(waiting.keys() - {entry.name for entry in site.notify}):

@@ -127,14 +127,23 @@ def _waiting(track: Track) -> str:
 def _alert_link(alert: Alert, chosen: bool) -> Component:
     classes = ["alert", alert.level] + ["open"] * alert.is_open + ["chosen"] * chosen
     name = html.Strong(text.alert_name(alert.id, alert.kind))
+    size = text.amount(alert.size_mm, "mm")
+    if alert.unit is not None:
+        size = text.amount(alert.value, alert.unit, signed=alert.kind != "tilt")
+    where = f"{alert.asset}. " if alert.asset else ""
+    seen_by = text.counted(alert.points, "point")
+    if alert.sensors and (alert.kind == "sensor_disagreement" or not alert.points):
+        alone = len(alert.sensors) == 1
+        seen_by = alert.sensors[0] if alone else text.counted(len(alert.sensors), "sensor")
     return dcc.Link(
         [
             html.Span([name, html.Span(alert.level, className="level")]),
-            html.Strong(text.amount(alert.size_mm, "mm")),
+            html.Strong(size),
             html.Span(
-                f"{alert.state.capitalize()}, onset {text.day(alert.onset)}", className="note"
+                f"{where}{alert.state.capitalize()}, onset {text.day(alert.onset)}",
+                className="note",
             ),
-            html.Span(text.counted(alert.points, "point"), className="note"),
+            html.Span(seen_by, className="note"),
         ],
         href=Selection(alert=alert.id).search(),
         className=" ".join(classes),

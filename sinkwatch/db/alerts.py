@@ -40,6 +40,11 @@ class Alert:
     size_std_mm: float | None = None
     alternatives_mm: tuple[float, ...] = ()  # other sizes, likeliest first, while it is ambiguous
     assets: tuple[str, ...] = ()  # all that it concerns, `asset` first
+    # Of a trigger level, in its kind's unit: the largest since it was raised, and the level.
+    value: float | None = None
+    value_std: float | None = None
+    threshold: float | None = None
+    evidence: str | None = None  # sentences on what shows it, and on what the sensors say
 
 
 @dataclass(frozen=True)
@@ -166,6 +171,7 @@ def _row(alert: Alert) -> dict[str, Any]:
         "lat": _known(alert.lat),
         "size_mm": _known(alert.size_mm),
         "size_std_mm": _known(alert.size_std_mm),
+        "value_std": _known(alert.value_std),
         "alternatives_mm": [float(size_mm) for size_mm in alert.alternatives_mm],
         "assets": list(alert.assets),
         "sensors": list(alert.sensors),

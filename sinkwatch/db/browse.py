@@ -87,6 +87,10 @@ class Alert:
     lat: float | None
     size_mm: float | None
     points: int  # how many
+    asset: str | None
+    sensors: list[str]
+    value: float | None  # of a trigger level, in `unit`
+    unit: str | None
 
     @property
     def is_open(self) -> bool:
@@ -126,7 +130,7 @@ _ALERT_TOTALS = text("""
     SELECT count(*) FILTER (WHERE state = ANY(:open)),
         (array_agg(level ORDER BY level = 'red' DESC) FILTER (WHERE state = ANY(:open)))[1],
         string_agg(
-            concat_ws(' ', alert, state, level, onset, updated, lon, lat, size_mm), ','
+            concat_ws(' ', alert, state, level, onset, updated, lon, lat, size_mm, value), ','
             ORDER BY alert
         )
     FROM public.alerts
@@ -198,7 +202,8 @@ def series(connection: Connection, point_id: int) -> Series:
 
 
 _ALERTS = """
-    SELECT alert, track, kind, state, level, onset, lon, lat, size_mm, cardinality(points)
+    SELECT alert, track, kind, state, level, onset, lon, lat, size_mm, cardinality(points),
+        asset, sensors, value, unit
     FROM public.alerts"""
 
 

@@ -23,6 +23,7 @@ _WIRE_TYPES = {
     Boolean: "?",
     DateTime: ">i8",
 }
+_SENT_TYPES = {"int2": ">i2", "int4": ">i4", "int8": ">i8", "float4": ">f4", "float8": ">f8"}
 _EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 NEVER = np.iinfo(np.int64).min  # a time: -infinity
 # Bounds the memory of a write to some megabytes, however many rows it has.
@@ -84,11 +85,26 @@ def copy_in(
         copy.write(_TRAILER)
 
 
+def read_records(
+    connection: Connection,
+    columns: Mapping[str, tuple[str, str]],
+    source: str,
+    parameters: Sequence[Any],
+) -> NDArray[np.void]:
+    """Rows without NULL, in no particular order.
+
+    `columns` gives each field's expression and type, and `source` is what follows FROM. Both are
+    SQL, and must hold nothing of a user's.
+    """
+    packed_row = " || ".join(f"{kind}send(({what})::{kind})" for what, kind in columns.values())
+    statement = f"SELECT string_agg({packed_row}, '') FROM {source}".encode()
+    ((packed,),) = driver(connection).execute(statement, parameters, binary=True, prepare=False)
+    layout = [(name, _SENT_TYPES[kind]) for name, (_, kind) in columns.items()]
+    return np.frombuffer(packed or b"", layout)
+
+
 def read_integers(connection: Connection, table: Table, names: Sequence[str], track: str) -> Ints:
     """A track's rows of some integer columns, as (rows, columns), in no particular order."""
-    statement = sql.SQL("SELECT string_agg({}, '') FROM {} WHERE track = %s").format(
-        sql.SQL(" || ").join(sql.SQL("int4send({})").format(sql.Identifier(n)) for n in names),
-        sql.Identifier(*table.fullname.split(".")),
-    )
-    ((packed,),) = driver(connection).execute(statement, [track], binary=True)
-    return np.frombuffer(packed or b"", ">i4").reshape(-1, len(names)).astype(np.int64)
+    columns = {name: (f'"{name}"', "int4") for name in names}
+    rows = read_records(connection, columns, f"{table.fullname} WHERE track = %s", [track])
+    return np.column_stack([rows[name] for name in names]).astype(np.int64)

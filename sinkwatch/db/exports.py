@@ -52,12 +52,30 @@ _QUERIES = {
             {_rounded(2, "size_std_mm")},
             nullif(array_to_string(alternatives_mm::numeric(12, 2)[], ' '), '') AS alternatives_mm,
             {_inert("array_to_string(assets, ';')", "assets")}, {_utc("acknowledged")},
-            {_inert("acknowledged_by", "acknowledged_by")}, {_inert("note", "note")}
+            {_inert("acknowledged_by", "acknowledged_by")}, {_inert("note", "note")},
+            {_rounded(2, "value", "value_std", "threshold")}, unit, {_inert("evidence", "evidence")}
         FROM public.alerts ORDER BY alert""",
     "sensors": f"""
-        SELECT {_inert("sensor", "sensor")}, {_rounded(7, "lon", "lat")}, NULL AS points,
-            NULL AS rms_mm, NULL AS bias_mm, NULL AS verdict, {_utc("last_reading")}
+        SELECT {_inert("sensor", "sensor")}, {_rounded(7, "lon", "lat")}, points,
+            {_rounded(3, "rms_mm", "bias_mm")}, verdict, {_utc("last_reading")},
+            {_rounded(3, "velocity_difference_mm_yr")}, {_rounded(2, "distance_m")},
+            {_inert("track", "track")}, independent::text, reason
         FROM public.sensors s ORDER BY s.sensor COLLATE "C" """,
+    "assets": f"""
+        SELECT {_inert("asset", "asset")}, kind, state,
+            nullif(array_to_string(alerts, ' '), '') AS alerts, {_utc("updated", "baseline")},
+            points, sensors, {_rounded(3, "settlement_mm", "settlement_std_mm")},
+            {_rounded(3, "velocity_mm_yr", "velocity_std_mm_yr", "tilt_mm_m", "tilt_std_mm_m")},
+            {_rounded(2, "detectable_step_mm")}
+        FROM public.assets a ORDER BY a.asset COLLATE "C" """,
+    "tunnels": f"""
+        SELECT {_inert("asset", "asset")}, {_utc("time")}, latest::text, bore,
+            {_rounded(2, "from_m", "to_m")}, {_rounded(7, "lon", "lat")}, points, sensors,
+            {_rounded(3, "settlement_mm", "settlement_std_mm")}, blind::text,
+            {_rounded(2, "detectable_step_mm")}, fit, {_rounded(3, "depth_mm", "depth_std_mm")},
+            {_rounded(2, "width_m", "width_std_m")}, {_rounded(3, "background_mm")},
+            {_rounded(3, "volume_loss_percent", "volume_loss_std_percent")}
+        FROM public.tunnels t ORDER BY t.asset COLLATE "C", t.time, t.bore, t.from_m""",
 }
 SUBJECTS = tuple(_QUERIES)
 

@@ -12,7 +12,7 @@ from sinkwatch.db import tables
 @dataclass(frozen=True)
 class Message:
     id: str  # the same whenever the same message is queued or sent again
-    alert: int | None
+    alerts: tuple[int, ...]  # that it is about
     recipient: str  # a name, never the notification URL, which holds secrets
     title: str
     body: str
@@ -33,9 +33,11 @@ def read_told(connection: Connection, alert_id: int) -> set[str]:
     return set(connection.scalars(select(told.recipient).where(told.alert == alert_id)))
 
 
-def mark_told(connection: Connection, alert_id: int, recipient: str) -> None:
-    row = {"alert": alert_id, "recipient": recipient}
-    connection.execute(insert(tables.told).values(row).on_conflict_do_nothing())
+def mark_told(connection: Connection, alert_id: int, recipient: str, news: str) -> bool:
+    """Return False if the recipient has had this news of the alert before."""
+    row = {"alert": alert_id, "recipient": recipient, "news": news}
+    statement = insert(tables.told).values(row).on_conflict_do_nothing()
+    return connection.scalar(statement.returning(tables.told.c.alert)) is not None
 
 
 def unsent(connection: Connection) -> list[Message]:

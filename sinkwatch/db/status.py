@@ -6,6 +6,7 @@ from datetime import datetime
 from sqlalchemy import Connection, text
 
 from sinkwatch.db.alerts import Alert, AlertChange, read_acknowledgements, read_alerts
+from sinkwatch.db.assessed.summaries import AssetState, read_asset_states, read_comparisons
 from sinkwatch.db.ground.sensors import StoredSensor, read_sensors
 from sinkwatch.db.ground.sources import Source, count_posts, read_ledger
 from sinkwatch.db.outbox import Message, unsent
@@ -35,6 +36,8 @@ class Status:
     sensors: list[StoredSensor]
     sensor_files: dict[str, Source]
     waiting_posts: int
+    verdicts: dict[str, str]  # by sensor
+    assets: list[AssetState]
 
 
 _TRACKS = text("""
@@ -63,4 +66,6 @@ def read_status(connection: Connection) -> Status:
         sensors=read_sensors(connection),
         sensor_files=read_ledger(connection),
         waiting_posts=count_posts(connection),
+        verdicts={one.sensor: one.verdict for one in read_comparisons(connection)},
+        assets=read_asset_states(connection),
     )

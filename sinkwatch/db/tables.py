@@ -61,6 +61,10 @@ class PathText(AnyText):
         return value and value.translate(_ORIGINALS)
 
 
+def _numbers(names: str) -> list[Column[float]]:
+    return [Column(name, Double) for name in names.split()]
+
+
 Time = DateTime(timezone=True)
 metadata = MetaData(schema=SCHEMA)
 
@@ -71,6 +75,7 @@ site = Table(
     Column("id", Integer, primary_key=True, autoincrement=False),
     Column("name", AnyText, nullable=False),
     Column("archive_done", Boolean, nullable=False),
+    Column("ledger", Text),  # JSON: where the daemon's assessment stands
 )
 
 track = Table(
@@ -198,6 +203,8 @@ alert = Table(
     Column("points", ARRAY(Integer), nullable=False),
     Column("assets", ARRAY(Text), nullable=False),
     Column("acknowledgement", BigInteger),  # the `position` in its history of the one that holds
+    *_numbers("value value_std threshold"),
+    Column("evidence", AnyText),
 )
 
 alert_change = Table(
@@ -219,7 +226,7 @@ outbox = Table(
     metadata,
     Column("id", Text, primary_key=True),
     Column("position", BigInteger, Identity(), nullable=False),
-    Column("alert", ForeignKey(alert.c.id)),
+    Column("alerts", ARRAY(Integer, as_tuple=True), nullable=False),
     Column("recipient", Text, nullable=False),
     Column("title", AnyText, nullable=False),
     Column("body", AnyText, nullable=False),
@@ -230,12 +237,13 @@ outbox = Table(
     Index("outbox_unsent", "position", postgresql_where=text("sent IS NULL")),
 )
 
-# Who has heard of an alert, by its own message or by the archive's summary.
+# Who has heard what of an alert, by a message or by the archive's summary.
 told = Table(
     "told",
     metadata,
     Column("alert", ForeignKey(alert.c.id), primary_key=True),
     Column("recipient", Text, primary_key=True),
+    Column("news", Text, primary_key=True),
 )
 
 kept_checkpoint = Table(
@@ -334,6 +342,46 @@ asset = Table(
     Column("settlement_mm", ARRAY(Double)),
     Column("velocity_mm_yr", ARRAY(Double)),
     Column("tilt_mm_m", ARRAY(Double)),
+    Column("baseline", Time),
+)
+
+comparison = Table(
+    "comparison",
+    metadata,
+    Column("sensor", Text, primary_key=True),
+    Column("rank", Integer, primary_key=True, autoincrement=False),  # 0: the most telling track
+    *(Column(name, Text) for name in ("track", "reason")),
+    Column("verdict", Text, nullable=False),
+    Column("independent", Boolean),
+    Column("points", ARRAY(Integer), nullable=False),
+    *_numbers("distance_m bias_mm rms_mm velocity_difference_mm_yr"),
+    Column("times", ARRAY(Time), nullable=False),
+    *(Column(name, ARRAY(Double), nullable=False) for name in ("radar_mm", "sensor_mm")),
+)
+
+asset_summary = Table(
+    "asset_summary",
+    metadata,
+    Column("asset", Text, primary_key=True),
+    Column("time", Time, nullable=False),
+    *_numbers("settlement_mm settlement_std_mm velocity_mm_yr velocity_std_mm_yr"),
+    *_numbers("tilt_mm_m tilt_std_mm_m detectable_step_mm"),
+    *(Column(name, Integer, nullable=False) for name in ("points", "sensors")),
+)
+
+section = Table(
+    "section",
+    metadata,
+    Column("asset", Text, primary_key=True),
+    Column("time", Time, primary_key=True),
+    Column("bore", Integer, primary_key=True, autoincrement=False),
+    Column("from_m", Double, primary_key=True),
+    *_numbers("to_m lon lat settlement_mm settlement_std_mm detectable_step_mm depth_mm"),
+    *_numbers("depth_std_mm width_m width_std_m background_mm"),
+    *_numbers("volume_loss_percent volume_loss_std_percent"),
+    *(Column(name, Integer, nullable=False) for name in ("points", "sensors")),
+    Column("fit", Text, nullable=False),
+    Column("at_pass", Boolean, nullable=False),  # otherwise the next profile replaces it
 )
 
 

@@ -74,6 +74,8 @@ def test_a_recipient_covers_its_assets_and_their_footprints(load):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        (TUNNEL + 'baseline = "01/03/2024"', "baseline: must be a date as year-month-day"),
+        ("[alerts]\nbaseline = 2024", "baseline: must be a date"),
         (SENSORS + "radius = 3", "did you mean radius_m?"),
         (SENSORS + 'crs = "EPSG:0"', "crs: must be a code"),
         (SENSORS + "crs = 5709", "not a vertical"),

@@ -1,5 +1,6 @@
 """Made-up events, taken through keeping and queueing as a scene would take them."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -60,6 +61,6 @@ class Desk:
         return [message for message in outbox.unsent(self.connection) if message.recipient == name]
 
     def news(self, name="ops"):
-        return [
-            "-".join(m.id.split("-")[1:3]) if m.alert else "archive" for m in self.messages(name)
-        ]
+        """Each message's first alert and its news, and how many more it holds."""
+        ids = (re.match(r"alert-(\d+-[a-z]+)(?:.*(-and-\d+))?", m.id) for m in self.messages(name))
+        return ["".join(found.groups("")) if found else "archive" for found in ids]

@@ -76,7 +76,8 @@ def test_a_replay_that_finds_something_else_retracts_and_raises(desk, difference
     desk.next_pass(CONFIRMED)
     desk.replay(replace(CONFIRMED, **difference))
     assert desk.states() == {1: "retracted", 2: "confirmed"}
-    assert desk.news() == ["1-raised", "1-retracted", "2-raised"]
+    assert desk.news() == ["1-raised", "1-retracted-and-1"]
+    assert "Why: a scene was late" in desk.messages()[1].body
     assert "a scene was late" in alerts.read_history(desk.connection, 1)[-1].reason
 
 
@@ -176,3 +177,18 @@ def test_an_acknowledgement_lasts_until_the_alert_turns_red_or_reopens(desk):
         (4, "confirmed", "red", None, None),
         (5, "confirmed", "red", "Ben", "seen"),
     ]
+
+
+@pytest.mark.parametrize("by_replay", [False, True])
+def test_what_a_sensor_confirmed_is_resolved_when_the_radar_drops_it(desk, by_replay):
+    desk.next_pass(STEP)
+    heard = replace(alerts.read_alerts(desk.connection)[1], state="confirmed", sensors=("A",))
+    alerts.update_alert(desk.connection, 1, heard)
+    desk.next_pass(STEP)
+    assert desk.states() == {1: "confirmed"}
+    if not by_replay:
+        desk.next_pass(replace(STEP, state="retracted"))
+    desk.replay()
+    desk.replay(replace(STEP, state="retracted"))
+    assert (desk.states(), desk.news()) == ({1: "resolved"}, ["1-raised", "1-resolved"])
+    assert "ground sensors showed it, but the radar has dropped it" in desk.messages()[1].body

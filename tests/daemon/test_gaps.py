@@ -99,3 +99,13 @@ def test_sensors_that_stop_together_are_one_alert(site):
 def test_weekends_stretch_the_limit_and_one_outage_does_not(days, overdue_days):
     interval_days = usual_interval_days([START + day * DAY for day in days])
     assert OVERDUE_INTERVALS * interval_days == pytest.approx(overdue_days)
+
+
+def test_a_retired_sensor_is_not_missed(site):
+    site.add_sensors()
+    site.send_readings("a.csv", *(("A1", *place(0, 0), START + d * DAY, 0) for d in range(5)))
+    for expected in ("confirmed", "resolved"):
+        with site.pipeline() as pipeline:
+            GapWatch(pipeline).check(poll(pipeline).left, START + 9 * DAY)
+        assert gaps(site) == [(expected, ("A1",))]
+        site.configure('retired = ["A*"]' if expected == "confirmed" else "")

@@ -174,3 +174,19 @@ def test_page_says_when_the_service_has_stopped(page, one_engine):
     for _ in range(15):
         other.clock.run_for(2000)
     expect(other.locator("#offline")).to_be_visible()
+
+
+def test_alerts_on_levels_and_sensors(page, one_engine):
+    site = SeededTrack(one_engine).advance(20)
+    from_sensors = {"track": None, "points": (), "sensors": ("<b>P1",), "asset": "<i>Line"}
+    cases = [
+        ({"kind": "settlement", "value": -12.0}, "−12.0 mm"),
+        ({"kind": "velocity", "value": -45.0, "size_mm": None, **from_sensors}, "−45.0 mm/yr"),
+        ({"kind": "tilt", "value": 2.5, "size_mm": None, **from_sensors}, "<i>Line"),
+        ({"kind": "sensor_disagreement", **from_sensors}, "<b>P1"),
+        ({"kind": "data_gap", "size_mm": None, "lon": None, "lat": None, "points": ()}, "data gap"),
+    ]
+    for changes, shown in cases:
+        page.goto(f"/?alert={site.add_alert(**changes)}")
+        expect(page.locator("#alerts .chosen")).to_contain_text(shown)
+        wait_for_count(page, MAP, POINTS, len(site.ids) - 1)

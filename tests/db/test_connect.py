@@ -46,11 +46,13 @@ def test_only_the_documented_views_are_public(engine):
     assert sorted(inspect(engine).get_view_names()) == [
         "alert_history",
         "alerts",
+        "assets",
         "points",
         "readings",
         "scenes",
         "sensors",
         "series",
+        "tunnels",
     ]
     assert inspect(engine).get_table_names() == []
 

@@ -98,7 +98,7 @@ def test_alerts_by_track_and_state(connection):
 
 
 def test_a_message_is_retried_and_never_queued_twice(connection):
-    first, second = (outbox.Message(name, None, "team", "Step", "12 mm") for name in "ba")
+    first, second = (outbox.Message(name, (), "team", "Step", "12 mm") for name in "ba")
     assert outbox.enqueue(connection, first)
     assert outbox.enqueue(connection, second)
     assert outbox.due(connection, time_of(0)) == [first, second]

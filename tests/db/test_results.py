@@ -131,7 +131,7 @@ def test_a_replay_keeps_ids_alerts_messages_and_other_tracks(connection):
     other_ids = store_update(connection, other, make_update(make_points(2), range(2)))
     tracks.set_checkpoint(connection, TRACK, tracks.Checkpoint("2.npz", "abc"), 2)
     alert_id = alerts.add_alert(connection, make_alert())
-    outbox.enqueue(connection, outbox.Message("m", alert_id, "team", "Step", ""))
+    outbox.enqueue(connection, outbox.Message("m", (alert_id,), "team", "Step", ""))
 
     clear_results(connection, TRACK)
 

@@ -116,7 +116,7 @@ def _assess(
             if finding := read_board(layout, board, group, kind, None):
                 same = [s for s in waiting if _is_same(layout, s.finding, finding, area, cell_m)]
                 waiting = [s for s in waiting if s not in same]
-                steps.append(follow(same[0] if same else None, finding, levels))
+                steps.append(follow(same[0] if same else None, finding, levels, amended))
                 steps += [_merged(s, finding) for s in same[1:]]
         for standing in waiting:
             finding = _calm(layout, board, standing.finding)

@@ -12,7 +12,6 @@ from sinkwatch.values import AlertLevel, AlertState, Floats, Ints
 
 Kind = Literal["settlement", "velocity", "tilt"]
 KINDS: tuple[Kind, ...] = ("settlement", "velocity", "tilt")
-UNITS: dict[Kind, str] = {"settlement": "mm", "velocity": "mm/yr", "tilt": "mm/m"}
 
 # How a value stands to the levels. HOLDS raises nothing, but keeps an open alert open.
 TOO_NOISY, CALM, HOLDS, AMBER, RED = range(5)
@@ -56,10 +55,14 @@ class Standing:
     onset: datetime
     raised: datetime
     first_seen: datetime  # of the data that raised it; only later data can confirm it
-    peak: float  # the largest value since it was raised
+    worst: Finding  # with the largest value since it was raised
     finding: Finding
     calm_since: datetime | None = None
     reason: str | None = None  # why it was closed
+
+    @property
+    def peak(self) -> float:
+        return self.worst.value
 
     @property
     def open(self) -> bool:
@@ -94,13 +97,15 @@ def follow(
     tripped = finding.grade >= AMBER
     if before is None or not before.open:
         return _raised(finding) if tripped else None
+    if corrected and abs(finding.value - before.finding.value) > RELEASE_STD * finding.std:
+        before = replace(before, worst=finding)  # the old one may be what was wrong
     after = replace(before, finding=finding, calm_since=None)
     if finding.grade >= HOLDS:
         stays_red = before.level == "red" and abs(finding.value) >= _release(levels[1], finding.std)
         after = replace(
             after,
             level="red" if finding.grade == RED or stays_red else "amber",
-            peak=max(before.peak, finding.value, key=abs) if tripped else before.peak,
+            worst=finding if tripped and abs(finding.value) > abs(before.peak) else before.worst,
         )
     if tripped:
         borne_out = finding.witnesses > 1 or finding.seen > before.first_seen
@@ -113,7 +118,7 @@ def follow(
         return after
     if corrected and before.calm_since is None:
         return replace(after, state="retracted", reason="the corrected data do not show it")
-    calm_since = before.calm_since or finding.time
+    after, calm_since = replace(after, level="amber"), before.calm_since or finding.time
     if finding.time - calm_since < CALM_BEFORE_RESOLVED:
         return replace(after, calm_since=calm_since)
     reason = f"nothing has measured it near the level for {CALM_BEFORE_RESOLVED.days} days"
@@ -133,6 +138,6 @@ def _raised(finding: Finding) -> Standing:
         onset=finding.since,
         raised=finding.time,
         first_seen=finding.seen,
-        peak=finding.value,
+        worst=finding,
         finding=finding,
     )

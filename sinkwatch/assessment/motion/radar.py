@@ -1,5 +1,6 @@
 """Radar series as vertical motion from a common zero, free of the season."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -59,6 +60,7 @@ class RadarSeries:
     los_mm: Floats  # about 0 at each point's first value
     std_mm: Floats
     decided_by: Ints  # position in DECIDED_BY
+    baseline: datetime | None = None  # motion counts from the last passes before it
 
 
 @dataclass(frozen=True)
@@ -87,11 +89,18 @@ class PointMotion:
         return flags[np.arange(len(self.point)), self.newest]
 
 
-def passes_needed(times: Sequence[datetime]) -> Mask:
+def zero_pass(times: Sequence[datetime], baseline: datetime | None) -> int:
+    """The first of the passes that give the zero."""
+    return 0 if baseline is None else max(bisect_left(times, baseline) - ZERO_VALUES, 0)
+
+
+def passes_needed(times: Sequence[datetime], baseline: datetime | None = None) -> Mask:
     """Of all a track's passes up to the present one, those whose values must be read."""
     days = np.array([day_of(time) for time in times])
     recent = np.searchsorted(days, days[-1:] - HISTORY_DAYS) - ZERO_VALUES
-    return np.asarray((np.arange(len(days)) < ZERO_PASSES) | (np.arange(len(days)) >= recent))
+    needed, zero = np.arange(len(days)) >= recent, zero_pass(times, baseline)
+    needed[zero : zero + ZERO_PASSES] = True
+    return np.asarray(needed)
 
 
 def to_satellite(incidence_deg: Floats, heading_deg: Floats) -> Floats:
@@ -114,8 +123,12 @@ def point_motion(layout: Layout, radar: RadarSeries) -> PointMotion:
     up_mm: Floats = raw_mm - model @ terms.T
     noise_mm = _noise_mm(up_mm, stated_mm)
     up_mm = series.despiked(up_mm, noise_mm)
-    first = series.first_values(known, ZERO_VALUES)
-    zero_mm, zero_std_mm = _zero(raw_mm, up_mm, noise_mm, first, position_m, radar.reach_m)
+    zero = zero_pass(radar.times, radar.baseline)
+    first = series.first_values(known & (np.arange(len(days)) >= zero), ZERO_VALUES)
+    on = np.s_[:, zero:]
+    zero_mm, zero_std_mm = _zero(
+        raw_mm[on], up_mm[on], noise_mm[on], first[on], position_m, radar.reach_m
+    )
     up_mm = up_mm - zero_mm[:, None]
 
     newest = np.where(known, np.arange(len(days)), 0).max(1)

@@ -93,6 +93,17 @@ def sensor_motion(layout: Layout, readings: Readings, now: datetime) -> list[Sen
     return sorted(motions, key=lambda sensor: sensor.name)
 
 
+def from_baseline(readings: Readings, baseline: datetime) -> Readings:
+    """Without those before each sensor's zero: its last days before the baseline, if recent."""
+    days, start_day = days_of(readings.time), day_of(baseline)
+    kept = days >= start_day
+    for _, part in by_sensor(readings):
+        last_day = np.floor(days[part][~kept[part]].max(initial=-np.inf))
+        if start_day - last_day <= STALE_DAYS:
+            kept[part] = days[part] >= last_day + 1 - ZERO_DAYS
+    return Readings(*(column[kept] for column in vars(readings).values()))
+
+
 def _reading_noise_mm(days: Floats, up_mm: Floats, daily: Daily) -> Floats:
     """The noise from day to day, and for a logger the swing within a day."""
     day = day_numbers(days)

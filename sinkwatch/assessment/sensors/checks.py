@@ -105,5 +105,5 @@ def disagreement_state(before: AlertState | None, check: SensorCheck) -> AlertSt
     if before == "confirmed":
         agrees = any(comparison.verdict == "agrees" for comparison in check.tracks)
         # Losing sight of a disagreement does not end it.
-        return "resolved" if check.verdict == "sensor_jumped" or agrees else "confirmed"
+        return "resolved" if check.jumps or agrees else "confirmed"
     return None

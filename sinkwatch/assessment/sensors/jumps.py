@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 
 import numpy as np
 
@@ -101,6 +101,17 @@ def lone_jumps(
         firm = bool(passes >= 2 or lasting.sum() >= 2)
         jumps.append(Jump(time_of(day), step.size_mm, step.std_mm, noticed, firm))
     return tuple(jumps)
+
+
+def restless_days(sensors: Sequence[SensorMotion]) -> set[date]:
+    """The days on which a jump can appear or be borne out. On others it is no use to look."""
+    days: set[date] = set()
+    for daily in (sensor.daily for sensor in sensors):
+        recent_mm = series.trailing(daily.up_mm, SIDE_VALUES + 2)
+        range_mm = np.fmax.reduce(recent_mm, 1) - np.fmin.reduce(recent_mm, 1)
+        least_mm = ABRUPT_SHARE * np.maximum(MIN_JUMP_MM, JUMP_STD * daily.noise_mm)
+        days.update(time_of(day).date() for day in daily.days[range_mm >= least_mm])
+    return days
 
 
 def _steps(daily: Daily) -> list[_Step]:

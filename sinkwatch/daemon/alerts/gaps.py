@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 from sqlalchemy import Connection
 
+from sinkwatch import config
 from sinkwatch.daemon.alerts.assets import AssetIndex
 from sinkwatch.daemon.alerts.keeping import Change, add, update
 from sinkwatch.db.alerts import Alert, read_alerts
@@ -77,9 +78,15 @@ def check_tracks(
     return changes
 
 
-def check_sensors(connection: Connection, gaps: Gaps, *, watched: bool, hold: bool) -> list[Change]:
+def check_sensors(
+    connection: Connection, gaps: Gaps, settings: config.Sensors | None, *, hold: bool
+) -> list[Change]:
     """Sensors that stop together are one alert, which lists those that are still silent."""
-    sensors = read_sensors(connection, gaps.now and gaps.now + _DAY) if watched else []
+    sensors = [
+        sensor
+        for sensor in read_sensors(connection, gaps.now and gaps.now + _DAY)
+        if settings is not None and not settings.is_retired(sensor.name)
+    ]
     by_name = {sensor.name: sensor for sensor in sensors}
     stored = {i: alert for i, alert in _open_gaps(connection).items() if alert.track is None}
     listed = {name for alert in stored.values() for name in alert.sensors}

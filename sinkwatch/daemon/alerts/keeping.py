@@ -1,7 +1,7 @@
 """One alert for each of the estimator's events, kept up to date."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -126,6 +126,16 @@ def update(
     return Change(alert_id, before, after, reason, revision)
 
 
+def net(changes: Iterable[Change]) -> list[Change]:
+    """One for each alert, from how it first stood to how it last did."""
+    merged: dict[int, Change] = {}
+    for change in changes:
+        first = merged.get(change.id, change)
+        reason, revision = change.reason or first.reason, change.revision or first.revision
+        merged[change.id] = Change(change.id, first.before, change.after, reason, revision)
+    return list(merged.values())
+
+
 def _follow(
     connection: Connection,
     alert_id: int,
@@ -134,8 +144,13 @@ def _follow(
     reason: str | None,
     cycle_mm: float,
 ) -> Change:
+    after = replace(after, sensors=before.sensors, evidence=before.evidence)
     if after.state == "provisional" and before.state != "provisional":
         after = replace(after, state="confirmed")  # a replay takes back no confirmation quietly
+    if after.state == "retracted" and before.sensors:
+        # It was real, whatever the radar now makes of it.
+        after = replace(before, event_key=after.event_key, state="resolved", updated=after.updated)
+        reason = f"ground sensors showed it, but the radar has dropped it: {reason}"
     return update(connection, alert_id, before, after, reason, _revision(before, after, cycle_mm))
 
 

@@ -27,9 +27,9 @@ class GapWatch:
             hold = {inbox for inbox in busy if now - self._held_since[inbox] < MAX_HOLD}
         judge = gaps.Gaps(pipeline.levels.data_gap_days, pipeline.assets, now)
         passes = {feed.name: feed.passes() for feed in pipeline.feeds}
-        watched = pipeline.sensors is not None
+        settings = pipeline.sensors.settings if pipeline.sensors else None
         with pipeline.engine.begin() as connection:
             changes = gaps.check_tracks(connection, judge, passes, hold)
-            changes += gaps.check_sensors(connection, judge, watched=watched, hold=SENSORS in hold)
+            changes += gaps.check_sensors(connection, judge, settings, hold=SENSORS in hold)
             queue.announce(connection, pipeline.audience, changes)
         log_news(changes)

@@ -51,13 +51,13 @@ def deliver(engine: Engine, recipient: Recipient, control: Control) -> None:
     """Send a recipient's due messages, until one fails. Those about one alert keep their order."""
     with engine.connect() as connection:
         messages = [m for m in outbox.unsent(connection) if m.recipient == recipient.name]
-    held_up = set()
+    held_up: set[int] = set()
     for message in messages:
         if control.stopping:
             return
         waits = message.next_attempt is not None and message.next_attempt > datetime.now(UTC)
-        if waits or message.alert in held_up:
-            held_up.add(message.alert)
+        if waits or held_up.intersection(message.alerts):
+            held_up.update(message.alerts)
             continue
         error = send(recipient, message.title, message.body, control)
         _record(engine, message, error)

@@ -1,15 +1,15 @@
 """Decides what is news to whom, and puts it in the outbox within the caller's transaction."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 from sqlalchemy import Connection
 
 from sinkwatch import config
-from sinkwatch.daemon.alerts.keeping import Change
-from sinkwatch.daemon.notify import wording
+from sinkwatch.daemon.alerts.keeping import Change, net
+from sinkwatch.daemon.notify import digest, wording
 from sinkwatch.db import outbox
 from sinkwatch.db.alerts import OPEN_STATES, Alert
 
@@ -44,14 +44,27 @@ def concerns(recipient: config.Notify, alert: Alert) -> bool:
 
 
 def announce(connection: Connection, audience: Audience, changes: Iterable[Change]) -> None:
-    """Whoever has heard of an alert hears all its further news, whatever it then concerns."""
-    for change in changes:
-        told = outbox.read_told(connection, change.id)
-        for recipient in audience.recipients:
-            name = recipient.name
-            news = news_of(change) if name in told else _first_news(recipient, change)
-            if news and not _tell(connection, audience, name, change, news) and change.revision:
-                _tell(connection, audience, name, change, "revised")  # it has been red before
+    """Each recipient gets one message at most, however many alerts have changed.
+
+    Whoever has heard of an alert hears all its further news, whatever it then concerns.
+    """
+    changes = net(changes) if audience.recipients else []
+    told = {change.id: outbox.read_told(connection, change.id) for change in changes}
+    for recipient in audience.recipients:
+        name, items = recipient.name, []
+        for change in changes:
+            first = news_of(change) if name in told[change.id] else _first_news(recipient, change)
+            # If it has been red before, a revision is still news.
+            candidates: list[wording.News | None] = [
+                first,
+                "revised" if first and change.revision else None,
+            ]
+            for news in filter(None, candidates):
+                if outbox.mark_told(connection, change.id, name, _topic(change, news)):
+                    items.append((change, news))
+                    break
+        if items:
+            _tell(connection, audience, name, items)
 
 
 def summarise(
@@ -59,10 +72,10 @@ def summarise(
 ) -> None:
     for recipient in audience.recipients:
         if theirs := {i: alert for i, alert in alerts.items() if concerns(recipient, alert)}:
-            text = wording.about_archive(audience.site_name, audience.dashboard_url, theirs, end)
-            _enqueue(connection, audience, recipient.name, "archive", None, text)
+            text = digest.about_archive(audience.site_name, audience.dashboard_url, theirs, end)
+            _enqueue(connection, audience, recipient.name, "archive", (), text)
             for alert_id in theirs:
-                outbox.mark_told(connection, alert_id, recipient.name)
+                outbox.mark_told(connection, alert_id, recipient.name, "archive")
 
 
 def _first_news(recipient: config.Notify, change: Change) -> wording.News | None:
@@ -77,18 +90,31 @@ def _first_news(recipient: config.Notify, change: Change) -> wording.News | None
     return "resolved" if before.state in OPEN_STATES and not concerns(recipient, before) else None
 
 
-def _tell(
-    connection: Connection, audience: Audience, recipient: str, change: Change, news: wording.News
-) -> bool:
-    alert, subject = change.after, f"alert-{change.id}-{news}"
+def _topic(change: Change, news: wording.News) -> str:
+    """Each reaches a recipient once for each alert."""
+    alert, topic = change.after, str(news)
     # These can happen to an alert more than once, and each time is news.
     if news in ("reopened", "resolved", "revised"):
-        subject += f"-{alert.updated:%Y%m%d}"
+        topic += f"-{alert.updated:%Y%m%d}"
     if news == "revised":
-        subject += f"-{alert.size_mm or 0:.0f}mm".replace("--", "-m")
-    text = wording.about_alert(audience.site_name, audience.dashboard_url, change, news)
-    outbox.mark_told(connection, change.id, recipient)
-    return _enqueue(connection, audience, recipient, subject, change.id, text)
+        topic += f"-{alert.size_mm or alert.value or 0:.0f}mm".replace("--", "-m")
+    return topic
+
+
+def _tell(
+    connection: Connection,
+    audience: Audience,
+    recipient: str,
+    items: Sequence[tuple[Change, wording.News]],
+) -> None:
+    # No other message holds this news of the first alert, so that names it.
+    (change, news), site, url = items[0], audience.site_name, audience.dashboard_url
+    subject = f"alert-{change.id}-{_topic(change, news)}"
+    if len(items) == 1:
+        text = wording.about_alert(site, url, change, news)
+    else:
+        subject, text = f"{subject}-and-{len(items) - 1}", digest.about_several(site, url, items)
+    _enqueue(connection, audience, recipient, subject, tuple(c.id for c, _ in items), text)
 
 
 def _enqueue(
@@ -96,13 +122,10 @@ def _enqueue(
     audience: Audience,
     recipient: str,
     subject: str,
-    alert: int | None,
+    alerts: tuple[int, ...],
     text: wording.Text,
-) -> bool:
-    """The outbox takes no id twice, so each subject reaches each recipient once."""
+) -> None:
     mark = hashlib.sha256(f"{audience.site_name}\n{recipient}".encode()).hexdigest()[:8]
     message_id = f"{subject}-{mark}"
     body = f"{text.body}\nMessage id: {message_id}"
-    return outbox.enqueue(
-        connection, outbox.Message(message_id, alert, recipient, text.title, body)
-    )
+    outbox.enqueue(connection, outbox.Message(message_id, alerts, recipient, text.title, body))

@@ -1,34 +1,39 @@
 """What messages say. They are plain text, and ASCII but for users' names, to survive a pager."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Literal
 
 from sinkwatch import config
 from sinkwatch.daemon.alerts.keeping import Change
+from sinkwatch.daemon.alerts.matching import FAMILIES
 from sinkwatch.db.alerts import OPEN_STATES, Alert
-from sinkwatch.values import AlertState
+from sinkwatch.values import UNITS
 
 News = Literal["raised", "confirmed", "red", "retracted", "resolved", "reopened", "revised"]
 
-# More would bury the worst ones, and pass some services' length limits.
-MAX_LISTED_ALERTS = 10
+# More would pass some services' length limits.
 MAX_LISTED_NAMES = 10
 
 _SIGN = "Negative is away from the satellite (sinking); positive is toward it (rising)."
+NO_SENSOR = "No sensor is near enough to check it."
 _WHAT = {
     "step": "sudden motion",
     "acceleration": "change of velocity",
     "scatterer_loss": "loss of radar points",
     "data_gap": "gap in the data",
+    "sensor_disagreement": "sensor disagreement",
 }
-_HOW_SURE: dict[AlertState, str] = {
-    "provisional": "Provisional: a later pass will confirm or retract it.",
-    "confirmed": "Confirmed: more than one pass, or a ground sensor, shows it.",
-    "retracted": "Retracted",
-    "resolved": "Resolved",
+# Of a provisional alert, and of a confirmed one.
+_HOW_SURE = {
+    "radar": (
+        "a later pass will confirm or retract it",
+        "more than one pass, or a ground sensor, shows it",
+    ),
+    "other": (
+        "the next pass or reading will confirm or retract it",
+        "more than one pass or reading shows it",
+    ),
 }
 
 
@@ -40,68 +45,55 @@ class Text:
 
 def about_alert(site_name: str, dashboard_url: str, change: Change, news: News) -> Text:
     alert = change.after
-    headline = {"raised": alert.state, "red": "now red"}.get(news, news)
     lines = list((_gap_lines if alert.kind == "data_gap" else _motion_lines)(site_name, change))
-    for label, names in (("Assets", alert.assets), ("Sensors", alert.sensors)):
-        if names:
-            lines.append(f"{label}: {_listed(names)}.")
-    lines.append(f"Dashboard: {_link(dashboard_url, change.id)}")
-    return Text(f"{site_name}: alert {change.id} {headline}: {_brief(alert)}", "\n".join(lines))
-
-
-def about_archive(
-    site_name: str, dashboard_url: str, alerts: Mapping[int, Alert], end: datetime
-) -> Text:
-    still_open = sorted(
-        ((alert_id, alert) for alert_id, alert in alerts.items() if alert.state in OPEN_STATES),
-        key=lambda item: (item[1].level != "red", -abs(item[1].size_mm or 0)),
-    )
-    states = Counter(alert.state for alert in alerts.values())
-    tally = ", ".join(f"{states[state]} {state}" for state in _HOW_SURE if state in states)
-    lines = [f"The archive has been processed up to {end:%Y-%m-%d}. Its alerts: {tally}."]
-    for alert_id, alert in still_open[:MAX_LISTED_ALERTS]:
-        lines.append(
-            f"Alert {alert_id}, {alert.state}: {_brief(alert)} since {alert.onset:%Y-%m-%d}, "
-            f"{_place(alert)}. {_link(dashboard_url, alert_id)}"
-        )
-    if len(still_open) > MAX_LISTED_ALERTS:
-        lines.append(f"{len(still_open) - MAX_LISTED_ALERTS} more are open.")
-    if still_open:
-        lines.append(_SIGN)
-    lines += ["From now on each alert is sent as it arises.", f"Dashboard: {dashboard_url}/"]
-    count = len(still_open)
-    title = f"{site_name}: archive summary: {count} open alert{'s' * (count != 1)}"
+    if alert.assets:
+        lines.append(f"Assets: {listed(alert.assets)}.")
+    if alert.kind == "data_gap" and alert.sensors:
+        lines.append(f"Sensors: {listed(alert.sensors)}.")
+    lines.append(f"Dashboard: {link(dashboard_url, change.id)}")
+    title = f"{site_name}: alert {change.id} {headline(alert, news)}: {brief(alert)}"
     return Text(title, "\n".join(lines))
 
 
 def about_trial(site_name: str, recipient: config.Notify) -> Text:
     levels = "red alerts" if recipient.min_level == "red" else "amber and red alerts"
-    scope = (
-        "anywhere on the site" if recipient.assets is None else f"on {_listed(recipient.assets)}"
-    )
+    scope = "anywhere on the site" if recipient.assets is None else f"on {listed(recipient.assets)}"
     body = f'This is only a test. "{recipient.name}" gets {levels} {scope}.'
     return Text(f"{site_name}: test message from sinkwatch", body)
 
 
 def _motion_lines(site_name: str, change: Change) -> Iterator[str]:
     alert, count = change.after, len(change.after.points)
-    yield f"What: {_what(alert)} ({alert.kind}), at {count:,} point{'s' * (count != 1)}."
-    yield f"Where: {_place(alert)}; site {site_name}, track {alert.track}."
+    by_radar = alert.kind in FAMILIES
+    if by_radar:
+        yield f"What: {what(alert)} ({alert.kind}), at {count:,} point{'s' * (count != 1)}."
+    elif alert.kind in UNITS:
+        whose = "the asset's" if alert.asset else "the site's"
+        yield f"What: {what(alert)} has reached {whose} {threshold(alert)}."
+    else:
+        yield f"What: sensor {alert.sensors[0]} disagrees with the ground around it ({alert.kind})."
+    track = "" if alert.track is None else f", track {alert.track}"
+    yield f"Where: {place(alert)}; site {site_name}{track}."
     yield f"How much: {_how_much(alert)}"
     if alert.alternatives_mm:
-        others = " or ".join(f"{size_mm:+.1f}" for size_mm in alert.alternatives_mm)
-        yield f"Ambiguous: it may instead be {others} mm. A reading on the ground would tell."
+        others = alternatives(alert)
+        yield f"Ambiguous: it may instead be {others}. A reading on the ground would tell."
     if change.revision:
         yield f"Revised: {change.revision}."
-    yield f"Since: the pass of {alert.onset:%Y-%m-%d}; data up to {alert.updated:%Y-%m-%d} (UTC)."
-    reason = "" if alert.state in OPEN_STATES else f": {change.reason or 'it is over'}."
-    yield f"How sure: {_HOW_SURE[alert.state]}{reason}"
+    onset = f"{'the pass of ' * by_radar}{alert.onset:%Y-%m-%d}"
+    yield f"Since: {onset}; data up to {alert.updated:%Y-%m-%d} (UTC)."
+    why = change.reason or "it is over"
+    if alert.state in OPEN_STATES:
+        why = _HOW_SURE["radar" if by_radar else "other"][alert.state == "confirmed"]
+    yield f"How sure: {alert.state.capitalize()}: {why}."
+    if alert.state in OPEN_STATES and evidence(alert):
+        yield f"Evidence: {evidence(alert)}"
 
 
 def _gap_lines(site_name: str, change: Change) -> Iterator[str]:
     alert, count = change.after, len(change.after.sensors)
     source = f"track {alert.track}" if alert.track else f"{count:,} sensor{'s' * (count != 1)}"
-    yield f"What: {_what(alert)} ({alert.kind}) of {source}; site {site_name}."
+    yield f"What: {what(alert)} ({alert.kind}) of {source}; site {site_name}."
     yield f"Since: the last data before it are of {alert.onset:%Y-%m-%d %H:%M} (UTC)."
     if alert.state in OPEN_STATES:
         yield "Until data return, motion there can pass without an alert."
@@ -109,35 +101,74 @@ def _gap_lines(site_name: str, change: Change) -> Iterator[str]:
         yield f"Resolved: {change.reason}."
 
 
-def _what(alert: Alert) -> str:
+def what(alert: Alert) -> str:
     return _WHAT.get(alert.kind, alert.kind.replace("_", " "))
 
 
-def _brief(alert: Alert) -> str:
-    size = "" if alert.size_mm is None else f", {alert.size_mm:+.1f} mm"
+def headline(alert: Alert, news: News) -> str:
+    return {"raised": alert.state, "red": "now red"}.get(news, news)
+
+
+def brief(alert: Alert) -> str:
     doubt = ", ambiguous" if alert.alternatives_mm else ""
     asset = "" if alert.asset is None else f" at {alert.asset}"
-    return f"{_what(alert)}{size}{doubt} ({alert.level}){asset}"
+    return f"{', '.join(filter(None, [named(alert), amount(alert)]))}{doubt} ({alert.level}){asset}"
+
+
+def named(alert: Alert) -> str:
+    if alert.kind == "sensor_disagreement":
+        return f"sensor {alert.sensors[0]} disagrees"
+    return what(alert)
+
+
+def amount(alert: Alert, *, with_error: bool = False) -> str:
+    """Empty if it has none."""
+    value, std = (
+        (alert.value, alert.value_std)
+        if alert.kind in UNITS
+        else (alert.size_mm, alert.size_std_mm)
+    )
+    if value is None:
+        return ""
+    # An error that rounds to nothing would claim a perfect measurement.
+    error = f" +/- {max(std, 0.1):.1f}" if with_error and std is not None else ""
+    return f"{value:{'' if alert.kind == 'tilt' else '+'}.1f}{error} {UNITS.get(alert.kind, 'mm')}"
+
+
+def evidence(alert: Alert) -> str:
+    return alert.evidence or (NO_SENSOR if alert.size_mm is not None else "")
+
+
+def threshold(alert: Alert) -> str:
+    return f"{alert.level} level of {alert.threshold:g} {UNITS[alert.kind]}"
+
+
+def alternatives(alert: Alert) -> str:
+    return " or ".join(f"{size_mm:+.1f}" for size_mm in alert.alternatives_mm) + " mm"
 
 
 def _how_much(alert: Alert) -> str:
-    if alert.size_mm is None:
+    if not (size := amount(alert, with_error=True)):
         return "unknown. Motion here can no longer be measured, as after a demolition."
-    # An error that rounds to nothing would claim a perfect measurement.
-    error = "" if alert.size_std_mm is None else f" +/- {max(alert.size_std_mm, 0.1):.1f}"
-    return f"{alert.size_mm:+.1f}{error} mm along the line of sight, at its largest. {_SIGN}"
+    if alert.kind == "tilt":
+        return f"{size}, or 1:{1000 / (alert.value or 1):.0f}, at its largest."
+    if alert.kind in UNITS:
+        return f"{size} vertically, at its largest. Negative is down."
+    if alert.kind == "sensor_disagreement":
+        return f"{size}, the sensor minus the ground. Negative means that the sensor is lower."
+    return f"{size} along the line of sight, at its largest. {_SIGN}"
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
     more = len(names) - MAX_LISTED_NAMES
     return "; ".join(names[:MAX_LISTED_NAMES]) + (f"; and {more:,} more" if more > 0 else "")
 
 
-def _place(alert: Alert) -> str:
+def place(alert: Alert) -> str:
     if alert.lon is None or alert.lat is None:
         return "no single place"
     return f"lat {alert.lat:.5f}, lon {alert.lon:.5f}"
 
 
-def _link(dashboard_url: str, alert_id: int) -> str:
+def link(dashboard_url: str, alert_id: int) -> str:
     return f"{dashboard_url}/?alert={alert_id}"

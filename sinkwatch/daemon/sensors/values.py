@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from sinkwatch.db.ground import passes
-from sinkwatch.db.ground.sensors import read_sensors
+from sinkwatch.db.ground.sensors import StoredSensor, read_sensors
 from sinkwatch.ground import Sensor
 from sinkwatch.ingest.store.files import digest_of
 from sinkwatch.values import SensorValues
@@ -30,7 +30,7 @@ class SensorHistory:
         """`times` are those of the track's scenes. Only new and outdated passes are read."""
         sensors, outdated = {}, set()
         if self._enabled:
-            sensors = _placed(connection)
+            sensors = placed_sensors(read_sensors(connection))
             outdated = set(passes.bring_up_to_date(connection, self._track))
         unread = [time for time in times if time in outdated or time not in self._passes]
         if not unread and sensors == self._sensors and len(times) == len(self._passes):
@@ -74,9 +74,10 @@ class SensorHistory:
         self._motion_mm, self.digests = motion_mm, tuple(digests)
 
 
-def _placed(connection: Connection) -> dict[int, Sensor]:
+def placed_sensors(sensors: Sequence[StoredSensor]) -> dict[int, Sensor]:
+    """Those that have a position, by id."""
     return {
         s.id: Sensor(s.name, round(s.lon, POSITION_DECIMALS), round(s.lat, POSITION_DECIMALS))
-        for s in read_sensors(connection)
+        for s in sensors
         if s.lon is not None and s.lat is not None
     }

@@ -4,7 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+import numpy as np
 from sqlalchemy import Connection, text
+
+from sinkwatch.db import bulk
+from sinkwatch.ground import Readings
 
 # Enough for a pattern of working days to show, and few enough to follow a change of schedule.
 RECENT_READINGS = 21
@@ -55,6 +59,23 @@ _REVIEWED = text("""
 def read_sensors(connection: Connection, until: datetime | None = None) -> list[StoredSensor]:
     """By name. A reading after `until`, as one with a mistyped year, is not taken for the last."""
     return [StoredSensor(*row) for row in connection.execute(_SENSORS, {"until": until})]
+
+
+def read_readings(connection: Connection, sensor: StoredSensor, since: datetime | None) -> Readings:
+    """One sensor's, from `since` on."""
+    rows = bulk.read_records(
+        connection,
+        {
+            "seconds": ("extract(epoch FROM time)", "int8"),
+            **{name: (name, "float8") for name in ("up_mm", "east_mm", "north_mm")},
+        },
+        "sinkwatch.reading WHERE sensor = %s AND time >= coalesce(%s, timestamptz '-infinity')",
+        [sensor.id, since],
+    )
+    rows = rows[np.argsort(rows["seconds"])]
+    motion_mm = (rows[name].astype(float) for name in ("up_mm", "east_mm", "north_mm"))
+    times = rows["seconds"].astype(np.int64).astype("datetime64[s]")
+    return Readings(np.full(len(rows), sensor.name), times, *motion_mm)
 
 
 def changed_sensors(connection: Connection) -> list[ChangedSensor]:

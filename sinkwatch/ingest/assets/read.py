@@ -27,7 +27,9 @@ def read_assets(entries: Iterable[config.Asset]) -> list[Asset]:
             for name, shape in _shapes(entry).items():
                 if name in assets:
                     raise FeatureError(f'gives "{name}", which is taken; rename one of the two')
-                assets[name] = Asset(name, entry.kind, shape, entry.diameter_m, entry.limits)
+                assets[name] = Asset(
+                    name, entry.kind, shape, entry.diameter_m, entry.limits, entry.baseline
+                )
         except FeatureError as error:
             raise UserError(f'[[assets]] "{entry.name}": {entry.file} {error}') from error
     return list(assets.values())

@@ -21,7 +21,7 @@ def engine(embedded_url, tmp_path):
     with open_database(tmp_path, embedded_url) as database:
         with database.engine.begin() as connection:
             for name in ("first", "second"):
-                outbox.enqueue(connection, outbox.Message(name, None, "ops", name, TEXT))
+                outbox.enqueue(connection, outbox.Message(name, (1,), "ops", name, TEXT))
         yield database.engine
 
 

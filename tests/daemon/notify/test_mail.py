@@ -41,7 +41,7 @@ def mailbox():
 def engine(embedded_url, tmp_path):
     with open_database(tmp_path, embedded_url) as database:
         with database.engine.begin() as connection:
-            outbox.enqueue(connection, outbox.Message("m", None, "ops", TITLE, BODY))
+            outbox.enqueue(connection, outbox.Message("m", (1,), "ops", TITLE, BODY))
         yield database.engine
 
 

@@ -24,7 +24,7 @@ def test_red_only_hears_from_the_turn_to_the_end(desk):
     desk.next_pass(replace(STEP, state="resolved", size_mm=-14))
     assert desk.news("chief") == ["1-red", "1-resolved"]
     assert "now red" in desk.messages("chief")[0].title
-    assert desk.news() == ["1-raised", "2-raised", "1-confirmed", "2-resolved", "1-resolved"]
+    assert desk.news() == ["1-raised-and-1", "1-confirmed-and-1", "1-resolved"]
 
 
 def test_an_alert_that_spreads_to_an_asset_is_news_there_and_so_is_its_end(desk):
@@ -60,7 +60,7 @@ def test_the_summary_is_routed_and_counts_as_telling(desk):
     desk.next_pass(replace(STEP, state="resolved"), replace(red, state="resolved"))
     assert desk.news("chief") == ["archive", "2-resolved"]
     assert "Alert 1" not in desk.messages("chief")[0].body
-    assert desk.news() == ["archive", "1-resolved", "2-resolved"]
+    assert desk.news() == ["archive", "1-resolved-and-1"]
     assert desk.news("Depot") == []
 
 
@@ -88,6 +88,7 @@ def test_assets_within_reach_of_any_point_the_nearest_first():
 
 def test_a_step_reaches_those_who_watch_its_asset(site, webhook):
     site.add_asset("Sewer", "other", [(-100, 60), (50, 60)])
+    site.configure("settlement_mm = false\nvelocity_mm_yr = false")
     site.add_asset("Bridge", "other", [(200, -240), (240, -240)])
     with running_webhook() as sewer, running_webhook() as bridge:
         site.notify(sewer.url, "water", 'assets = ["Sewer"]')

@@ -45,7 +45,7 @@ def test_a_file_grows_is_corrected_and_loses_a_blunder(site):
         site.run()
         assert stored(site) == values
     assert "1 reading(s) of its earlier version are withdrawn" in notes(site, "a.csv")
-    assert site.rows("SELECT * FROM sensors") == [
+    assert site.rows("SELECT sensor, lon, lat, last_reading FROM sensors") == [
         ("A", None, None, datetime(2023, 1, 3, 12, tzinfo=UTC))
     ]
 

@@ -179,6 +179,38 @@ def test_late_readings_replay_from_the_first_pass_that_heeded_them(
     assert webhook.news() == ["alert-1-raised", "alert-1-confirmed"]
 
 
+def test_late_readings_give_the_real_estimator_the_same_series(site, tmp_path, embedded_server_url):
+    """One sensor stands on a drop of over half a cycle, and the other is the datum."""
+
+    def prepare(site):
+        site.add_sensors()
+        site.configure('[processing]\nreference_sensor = "Datum"')
+        site.deliver(range(SCENES), world(size_mm=-24))
+
+    def send_all(site):
+        rows = [("Datum", *HERE, at(scene, -1), 0.2 * scene) for scene in range(SCENES)]
+        rows += [
+            ("A", *place(-40, 60), at(s, -1), 0.2 * s - 24 * (s >= STEP)) for s in range(SCENES)
+        ]
+        site.send_readings("all.csv", *rows)
+
+    with fresh_database(embedded_server_url) as url:
+        in_order = Site(tmp_path / "in order", url)
+        prepare(in_order)
+        send_all(in_order)
+        in_order.run()
+        expected, verdicts = in_order.series(), in_order.export("sensors")
+    prepare(site)
+    site.run()
+    without = site.series()
+    send_all(site)
+    site.run()
+    assert_same_series(site.series(), expected)
+    assert max(abs(without[key] - expected[key]) for key in without.keys() & expected.keys()) > 2
+    assert [row["verdict"] for row in site.export("sensors")] == [r["verdict"] for r in verdicts]
+    assert (verdicts[1]["verdict"], verdicts[1]["independent"]) == ("not_independent", "false")
+
+
 def test_a_reference_sensor_moves_the_datum_without_a_replay(site, calls, monkeypatch):
     def tied(state, acquisitions, track, sensors):
         points = current_points(state, acquisitions, replace(track, reference_sensor=None), None)

@@ -59,7 +59,11 @@ COMMENT ON VIEW public.scenes IS 'Accepted passes of the satellite';
 CREATE VIEW public.alerts AS
 SELECT a.id AS alert, a.track, a.kind, a.state, a.level, a.onset, a.raised, a.updated,
     a.lon, a.lat, a.size_mm, a.asset, a.sensors, a.points, a.size_std_mm, a.alternatives_mm,
-    a.assets, c.time AS acknowledged, c.acknowledged_by, c.note
+    a.assets, c.time AS acknowledged, c.acknowledged_by, c.note,
+    a.value, a.value_std, a.threshold,
+    CASE a.kind WHEN 'settlement' THEN 'mm' WHEN 'velocity' THEN 'mm/yr' WHEN 'tilt' THEN 'mm/m'
+    END AS unit,
+    a.evidence
 FROM sinkwatch.alert a
 LEFT JOIN sinkwatch.alert_change c ON c.alert = a.id AND c.position = a.acknowledgement;
 COMMENT ON VIEW public.alerts IS 'Alerts as they now stand. A negative size_mm is subsidence';
@@ -71,8 +75,13 @@ FROM sinkwatch.alert_change;
 COMMENT ON VIEW public.alert_history IS 'Each turn that an alert took, and each acknowledgement';
 
 CREATE VIEW public.sensors AS
-SELECT name AS sensor, lon, lat, last_reading FROM sinkwatch.sensor;
-COMMENT ON VIEW public.sensors IS 'Ground sensors';
+SELECT s.name AS sensor, s.lon, s.lat, s.last_reading, c.verdict, c.reason, c.track,
+    cardinality(c.points) AS points, c.distance_m, c.bias_mm, c.rms_mm,
+    c.velocity_difference_mm_yr, c.independent
+FROM sinkwatch.sensor s
+LEFT JOIN sinkwatch.comparison c ON c.sensor = s.name AND c.rank = 0;
+COMMENT ON VIEW public.sensors IS
+    'Ground sensors against the radar. Differences are radar minus sensor, along the line of sight';
 
 CREATE VIEW public.readings AS
 SELECT s.name AS sensor, r.time, r.up_mm,
@@ -83,3 +92,30 @@ FROM sinkwatch.reading r
 JOIN sinkwatch.sensor s ON s.id = r.sensor
 LEFT JOIN sinkwatch.sensor_file f ON f.id = r.source;
 COMMENT ON VIEW public.readings IS 'Readings in mm from the sensor''s own zero, positive up';
+
+CREATE VIEW public.assets AS
+SELECT a.name AS asset, a.kind,
+    CASE WHEN o.red THEN 'red' WHEN o.amber THEN 'amber'
+        WHEN s.detectable_step_mm IS NULL THEN 'blind' ELSE 'green' END AS state,
+    coalesce(o.alerts, '{}') AS alerts, s.time AS updated, a.baseline, s.points, s.sensors,
+    s.settlement_mm, s.settlement_std_mm, s.velocity_mm_yr, s.velocity_std_mm_yr,
+    s.tilt_mm_m, s.tilt_std_mm_m, s.detectable_step_mm
+FROM sinkwatch.asset a
+LEFT JOIN sinkwatch.asset_summary s ON s.asset = a.name
+LEFT JOIN (
+    SELECT name, array_agg(id ORDER BY id) AS alerts,
+        bool_or(own AND level = 'red') AS red, bool_or(own) AS amber
+    FROM sinkwatch.alert, unnest(assets) name,
+        LATERAL (SELECT asset = name AND kind IN ('settlement', 'velocity', 'tilt') AS own) own
+    WHERE state IN ('provisional', 'confirmed') GROUP BY name
+) o USING (name);
+COMMENT ON VIEW public.assets IS 'Assets against their trigger levels. Motion is vertical, positive up';
+
+CREATE VIEW public.tunnels AS
+SELECT asset, time, time = max(time) OVER (PARTITION BY asset) AS latest,
+    bore, from_m, to_m, lon, lat, points, sensors, settlement_mm, settlement_std_mm,
+    detectable_step_mm IS NULL AS blind, detectable_step_mm, fit, depth_mm, depth_std_mm,
+    width_m, width_std_m, background_mm, volume_loss_percent, volume_loss_std_percent
+FROM sinkwatch.section;
+COMMENT ON VIEW public.tunnels IS
+    'Tunnels section by section, at each pass and now. Motion is vertical, positive up';

@@ -1,0 +1,1 @@
+"""What sensors and assets are judged by, and what the judgement found."""
