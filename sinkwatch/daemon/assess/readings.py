@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from sinkwatch.assessment import condense
-from sinkwatch.daemon.sensors.values import placed_sensors
 from sinkwatch.db.ground.sensors import ChangedSensor, read_readings, read_sensors
 from sinkwatch.ground import Readings, Sensor, no_readings
 
@@ -33,7 +32,13 @@ class ReadingStore:
 
     def refresh(self, connection: Connection, assessed: datetime | None) -> None:
         stored = read_sensors(connection)
-        placed, readings = placed_sensors(stored), {}
+        # Not rounded as for the estimator: a tilt's base may be only a few metres.
+        placed = {
+            s.id: Sensor(s.name, s.lon, s.lat)
+            for s in stored
+            if s.lon is not None and s.lat is not None
+        }
+        readings = {}
         for sensor in (sensor for sensor in stored if sensor.id in placed):
             own = self._readings.get(sensor.name)
             if own is None or sensor.name in self._unread:
