@@ -20,8 +20,10 @@ ORDINARY_VARIANCE = 1.2
 # Random phase reaches a coherence of this, over the root of the count of points, about never.
 CHANCE_SIGMAS = 2.0
 # Ground that has just moved is no fault of the scene, so this share of districts is left out.
-MOVED_SHARE = 0.3
-DISTRICT_POINTS = 8
+MOVED_SHARE = 0.5
+# Unless the whole is this much worse than they are: under snow, some districts fit by chance.
+MIN_SHARE_OF_BEST = 0.68
+DISTRICT_POINTS = 6
 MAX_DISTRICTS_ACROSS = 8
 
 
@@ -36,7 +38,8 @@ def scene_coherence(residual_rad: Floats, noisiness: Floats, position_m: Floats)
     if fits.mean() <= CHANCE_SIGMAS / np.sqrt(len(judges)):
         return 0.0
     districts = np.sort([fits[among].mean() for among in _districts(position_m[judges])])
-    return float(districts[int(MOVED_SHARE * len(districts)) :].mean())
+    best = float(districts[int(MOVED_SHARE * len(districts)) :].mean())
+    return best if fits.mean() >= MIN_SHARE_OF_BEST * best else float(fits.mean())
 
 
 def _districts(position_m: Floats) -> Iterator[Ints]:

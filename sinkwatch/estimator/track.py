@@ -4,11 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import shapely
 from pyproj import Proj
 from scipy.spatial import KDTree
 
 from sinkwatch.estimator.basics.phase import rad_per_mm
 from sinkwatch.values import Floats, Geometry, Ints, Mask
+
+# From a declared axis: most of the trough of a tunnel 40 m deep.
+TUNNEL_ZONE_M = 60.0
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,13 @@ class Track:
             apart_m = np.linalg.norm(self.position_m(pixel + step) - self.position_m(pixel), axis=1)
             sizes_m.append(np.median(apart_m) if len(pixel) else 0.0)
         return np.array(sizes_m)
+
+    @cached_property
+    def _tunnel_zone(self) -> shapely.Geometry:
+        return shapely.MultiLineString(self.tunnels_m).buffer(TUNNEL_ZONE_M)
+
+    def over_tunnel(self, position_m: Floats) -> Mask:
+        return np.asarray(shapely.contains_xy(self._tunnel_zone, position_m))
 
     def project_m(self, lon: Floats, lat: Floats) -> Floats:
         return np.column_stack(self._map(lon, lat))

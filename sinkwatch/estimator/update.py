@@ -29,8 +29,10 @@ from sinkwatch.values import Acquisition, Complexes, Floats, SensorValues
 
 # What an ordinary day's atmosphere is, is judged by this many scenes.
 ATMOSPHERE_MEMORY_SCENES = 30
-# Allowing for more than this would make random phase look coherent.
-MAX_LEVERAGE = 1.0
+# Below this the phase is partly random, which no error of the models explains.
+MIN_ORDINARY_COHERENCE = 0.7
+# Each moving point that leaves the screen uncovers more of a wide event.
+TEST_ROUNDS = 3
 
 
 def extend(
@@ -54,14 +56,17 @@ def extend(
     std_rad = points.noise_mm * track.rad_per_mm
 
     def remove_screen() -> tuple[Floats, Floats]:
-        screen_rad = screens(np.where(heard & still_points(points), surprise_rad, np.nan), std_rad)
+        screen_rad = screens(
+            np.where(heard & still_points(points, track), surprise_rad, np.nan), std_rad
+        )
         return screen_rad / track.rad_per_mm, wrap(surprise_rad - screen_rad) / track.rad_per_mm
 
     screen_mm, residual_mm = remove_screen()
-    judged = np.where(points.calm, residual_mm * track.rad_per_mm, np.nan)
+    judged = np.where(still_points(points, track), residual_mm * track.rad_per_mm, np.nan)
     thermal = has_temperatures(acquisitions)
-    judged /= np.sqrt(1 + _usual_leverage(state, track, terms, thermal))
     coherence = scene_coherence(judged, std_rad, position_m)
+    if coherence > MIN_ORDINARY_COHERENCE:
+        coherence **= 1 / (1 + _usual_leverage(state, track, terms, thermal))
     weight = scene_weight(coherence, scenes.coherence)
     if weight:
         slide_window(points, scenes)
@@ -72,9 +77,13 @@ def extend(
         return Outcome()
 
     _record(state, np.where(heard, residual_mm, np.nan))
-    suspects = find_suspects(state, fit_local(points, scenes, track, thermal), track.min_size_mm)
-    moved = events.gather(state, track, suspects)
-    if len(moved):
+    moved = np.zeros(0, int)
+    for _ in range(TEST_ROUNDS):
+        fit = fit_local(points, scenes, track, thermal)
+        found = events.gather(state, track, find_suspects(state, fit, track.min_size_mm))
+        if not len(found):
+            break
+        moved = np.append(moved, found)
         screen_mm, residual_mm = remove_screen()  # without the points now known to move
         _record(state, np.where(heard, residual_mm, np.nan))
     points.recent_weight[:, -1] *= outlier_weight(residual_mm, points.noise_mm / np.sqrt(weight))
@@ -99,7 +108,7 @@ def _usual_leverage(state: State, track: Track, terms: Floats, thermal: bool) ->
         return 0.0
     sample = state.points.take(calm[:: 1 + len(calm) // 200])
     leverage = fit_local(sample, state.scenes, track, thermal).cofactors @ terms @ terms
-    return min(float(np.median(leverage)), MAX_LEVERAGE)
+    return float(np.median(leverage))
 
 
 def _record(state: State, residual_mm: Floats) -> None:

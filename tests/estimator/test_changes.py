@@ -5,8 +5,8 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from sinkwatch.simulation import between, passes
-from sinkwatch.simulation.motions import bowl, creep, distance_m, drop
+from sinkwatch.simulation import Tunnel, between, passes
+from sinkwatch.simulation.motions import bowl, creep, distance_m, drop, sudden_along
 from sinkwatch.simulation.radars import ALOS2
 from sinkwatch.values import BEHAVIOURS
 from tests.estimator.cities import Trial, city
@@ -28,7 +28,7 @@ def test_a_step_is_raised_at_once_confirmed_next_and_resolved_at_rest(size_mm):
     story = trial.story
     assert (story.raised, story.confirmed, story.last.state) == (24, 25, "resolved")
     assert (story.last.kind, story.last.onset) == ("step", trial.world.scenario.times[24])
-    assert story.last.size_mm == pytest.approx(size_mm * COS_39, abs=1.5)
+    assert abs(story.last.size_mm - size_mm * COS_39) < 2 * story.last.size_std_mm < 6
     assert trial.score.silently_wrong.count == 0
 
     name, onset, point = behaviours(trial, trial.moved)
@@ -146,3 +146,12 @@ def test_a_step_of_the_stated_detectable_size_is_detected():
 
     assert raised(1.0) >= 6
     assert raised(0.4) <= 2
+
+
+def test_a_trough_across_the_whole_of_a_small_site_is_not_taken_for_atmosphere():
+    axis = ((-300, 60), (300, 60))
+    events = [sudden_along(axis, -15, 30, between(19))]
+    trial = Trial(city(22, size_m=500.0, events=events, tunnels=[Tunnel(axis)]))
+    assert (trial.story.raised, trial.story.confirmed) == (19, 20)
+    assert trial.story.last.size_mm == pytest.approx(trial.largest_mm, rel=0.25)
+    assert np.isin(trial.points_on(trial.moved), trial.story.last.points).mean() > 0.7

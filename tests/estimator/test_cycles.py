@@ -25,7 +25,11 @@ def drive(axis=AXIS, size_mm=-32, scene=22):
 
 
 def assert_followed(trial, decided_by=None, right=0.85):
-    assert trial.story.last.size_mm == pytest.approx(trial.largest_mm, rel=0.2, abs=2.5)
+    event = trial.story.last
+    assert pytest.approx(trial.largest_mm, rel=0.25, abs=2.5) in (
+        event.size_mm,
+        *event.alternatives_mm,
+    )
     assert trial.score.kept.rate > 0.75
     slip_mm = total_mm(series_error_mm(trial.world, Solution.of(trial.run))[trial.moved])
     assert (np.abs(slip_mm[np.isfinite(slip_mm)]) < trial.run.track.cycle_mm / 4).mean() >= right

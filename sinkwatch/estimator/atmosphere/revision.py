@@ -7,7 +7,12 @@ from scipy.spatial import KDTree
 
 from sinkwatch.estimator.atmosphere.screen import Screens
 from sinkwatch.estimator.basics.neighbours import around
-from sinkwatch.estimator.model.layers import anomalies_mm, fit_regional, screen_sums
+from sinkwatch.estimator.model.layers import (
+    anomalies_mm,
+    fit_regional,
+    ground_positions_m,
+    screen_sums,
+)
 from sinkwatch.estimator.state import NONE, WINDOW, Scatterers, State
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Ints, Mask
@@ -15,16 +20,23 @@ from sinkwatch.values import Ints, Mask
 # Points within this many of the filter's scales give the new screens.
 SUPPORT_SCALES = 5.0
 MIN_SUPPORT = 10
+# A site that is little more than the strip over its tunnel needs those points for its screens.
+MIN_CLEAR_SHARE = 0.4
 # A smaller change is not worth rewriting a stored value for.
 MIN_CHANGE_MM = 0.3
 # The regional model is fitted to the scenes before the motion, if there are this many.
 MIN_SCENES_BEFORE = 10
 
 
-def still_points(points: Scatterers) -> Mask:
+def still_points(points: Scatterers, track: Track) -> Mask:
     """Those that may feed a screen. Any beside an event lie on its flank, too slight to test."""
     beside = around(points.active & (points.event != NONE), points.neighbours) > 0
-    return points.calm & ~beside
+    still = points.calm & ~beside
+    if not track.tunnels:
+        return still
+    # Over a tunnel none does, or the screen would take part of a trough before it is found.
+    clear = still & ~track.over_tunnel(ground_positions_m(points, track))
+    return clear if clear.sum() >= MIN_CLEAR_SHARE * still.sum() else still
 
 
 def revise_screens(state: State, track: Track, moved: Ints, thermal: bool) -> None:
@@ -34,7 +46,9 @@ def revise_screens(state: State, track: Track, moved: Ints, thermal: bool) -> No
     since = scenes.window[first:]
     position_m = track.position_m(points.pixel)
     distance_m = KDTree(position_m[moved]).query(position_m)[0]
-    support = np.flatnonzero(still_points(points) & (distance_m < SUPPORT_SCALES * state.scale_m))
+    support = np.flatnonzero(
+        still_points(points, track) & (distance_m < SUPPORT_SCALES * state.scale_m)
+    )
     earlier = np.count_nonzero(scenes.screen_weight[: since[0]])
     if len(support) < MIN_SUPPORT or earlier < MIN_SCENES_BEFORE:
         return

@@ -6,12 +6,13 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.spatial import KDTree
 
+from sinkwatch.estimator.basics.neighbours import around
 from sinkwatch.estimator.basics.robust import known_median
 from sinkwatch.estimator.changes.detection import MIN_POINTS
 from sinkwatch.estimator.model.layers import anomalies_mm, ground_positions_m, present_noise_mm
 from sinkwatch.estimator.state import NONE, NOTHING, SENSOR, TROUGH, WINDOW, Change, State
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import Acquisition, Event, Floats, Ints
+from sinkwatch.values import Acquisition, Event, Floats, Ints, Mask
 
 # The largest of many noisy values is too large, so earlier passes are smoothed over this many.
 SMOOTHED_PASSES = 7
@@ -22,6 +23,8 @@ AMBIGUOUS_SHARE = 0.75
 # Of one point's motion to that of its nearest: less is noise, and more is a wrong cycle.
 MIN_PEAK_RATIO, MAX_PEAK_RATIO = 1.2, 1.7
 QUIET_SHARE = 0.7  # the noisier points of an event may be no single scatterer
+# The headline comes from where a neighbourhood has moved this share of the most that any has.
+THICK_SHARE = 0.5
 _SHARE_OF_VARIANCE = (0.15, 0.6)  # left in the value of three points, smoothed and not
 
 
@@ -96,7 +99,9 @@ def _measure(
     std_mm = np.sqrt(variance / weights.mean(1)[:, None])
     sure_mm = np.abs(sizes_mm) - SURE_SIGMAS * std_mm
     sure_mm[group.recent_decided[:, -1] == NOTHING] *= AMBIGUOUS_SHARE
-    sure_mm[sizes_mm == 0] = -np.inf
+    sure_mm[
+        (sizes_mm == 0) | ~_in_the_thick(state, members, smooth_mm, shared_mm)[:, None]
+    ] = -np.inf
 
     # Values are no longer corrected once they leave the window, so their largest is kept.
     oldest = int(sure_mm[:, 0].argmax())
@@ -109,3 +114,15 @@ def _measure(
     change.strongest = int(members[near[best, np.argsort(np.abs(values_mm - change.size_mm))[0]]])
     if change.settled_point != NONE and abs(change.settled_mm) > abs(change.size_mm):
         change.size_mm, change.strongest = change.settled_mm, change.settled_point
+
+
+def _in_the_thick(state: State, members: Ints, smooth_mm: Floats, shared_mm: Floats) -> Mask:
+    """Noisy points on an event's fringe slip a cycle now and then, and would pass for its peak."""
+    near = state.points.neighbours[members]
+    motion_mm = np.zeros((len(state.points), 2), np.float32)
+    motion_mm[members] = np.column_stack([smooth_mm.mean(1), shared_mm[:, -1]])
+    # Clipped, so that it takes many points to count, not one large value.
+    usual_mm = np.quantile(np.abs(motion_mm[members]), 0.75, axis=0)
+    motion_mm = np.clip(motion_mm, -usual_mm, usual_mm) / np.maximum(usual_mm, 1e-3)
+    support = np.abs((motion_mm[members] + around(motion_mm, near)).sum(1))
+    return np.asarray(support >= THICK_SHARE * support.max())

@@ -13,13 +13,12 @@ from sinkwatch.estimator.changes.membership import REST_PASSES, restart_model, s
 from sinkwatch.estimator.changes.verdicts import has_come_to_rest, second_look
 from sinkwatch.estimator.model.layers import ground_positions_m
 from sinkwatch.estimator.state import NONE, Change, State
-from sinkwatch.estimator.track import Track
+from sinkwatch.estimator.track import TUNNEL_ZONE_M, Track
 from sinkwatch.values import AlertKind, AlertState, Floats, Ints, Mask
 
 # Changed points this many reaches apart belong together: a trough crosses squares and streets.
 LINK_REACHES = 1.5
 # Over a tunnel they do across a park, or a stretch that sank by a whole cycle and looks calm.
-TUNNEL_ZONE_M = 60.0
 TUNNEL_LINK_M = 400.0
 # A provisional event that this many further passes have not borne out is retracted.
 MAX_PROVISIONAL_PASSES = 3
