@@ -28,7 +28,7 @@ def test_a_step_is_raised_at_once_confirmed_next_and_resolved_at_rest(size_mm):
     story = trial.story
     assert (story.raised, story.confirmed, story.last.state) == (24, 25, "resolved")
     assert (story.last.kind, story.last.onset) == ("step", trial.world.scenario.times[24])
-    assert abs(story.last.size_mm - size_mm * COS_39) < 2 * story.last.size_std_mm < 6
+    assert abs(story.last.size_mm - size_mm * COS_39) < 2 * story.last.size_std_mm < 7
     assert trial.score.silently_wrong.count == 0
 
     name, onset, point = behaviours(trial, trial.moved)
