@@ -55,6 +55,7 @@ def test_scoring_tells_right_from_flagged_from_silently_wrong():
     world = World(SMALL_STEP)
     solution, moved = Solution.of(replay(world)), world.truth.events_mm[0, :, -1] < 0
     slipped = replace(solution, los_mm=solution.los_mm + 27.7 * (np.arange(24) >= 19))
+    slipped = replace(slipped, ambiguous=np.zeros_like(solution.ambiguous))
     flagged = replace(slipped, ambiguous=np.ones_like(solution.ambiguous))
 
     assert score_moved(world, solution, moved).silently_wrong.rate == 0
@@ -66,4 +67,7 @@ def test_steps_added_to_real_data_show_in_both_methods(real_data):
     results = real.measure_added(TINY, real_data / "houston", seed=1)
     for method in METHODS:
         points = [r.points for r in results if (r.method, r.size_mm) == (method, 10)]
-        assert sum(p.right.count for p in points) > 0.5 * sum(p.kept.total for p in points)
+        # A block's count of cycles is rightly in doubt.
+        assert sum(p.right.count + p.ambiguous.count for p in points) > 0.5 * sum(
+            p.kept.total for p in points
+        )

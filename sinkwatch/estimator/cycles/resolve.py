@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
+from threadpoolctl import threadpool_limits
 
 from sinkwatch.estimator.basics.graph import components
 from sinkwatch.estimator.basics.robust import known_median
@@ -72,7 +73,9 @@ def resolve(state: State, track: Track, sensors: SensorValues | None, cofactors:
         )
         if since >= AVERAGED_PASSES and not len(witnesses.mm):
             continue
-        decision = decide(motions, witnesses, _setting(state, track, region, cofactors))
+        # On small matrices threads gain nothing, and on a busy machine they cost tenfold.
+        with threadpool_limits(1, "blas"):
+            decision = decide(motions, witnesses, _setting(state, track, region, cofactors))
         decision = Decision(*(array[mine] for array in decision))
         correct(
             state,
