@@ -117,7 +117,14 @@ def run(
         public_host = page.url and page.url.split("/")[2]
         with (
             open_daemon(site, control, settle=True) as daemon,
-            serve(daemon.engine, *listen, public_host, daemon.post_box) as address,
+            serve(
+                daemon.engine,
+                *listen,
+                public_host,
+                daemon.post_box,
+                tiles=page.tiles,
+                tiles_attribution=page.tiles_attribution,
+            ) as address,
             scheduled(daemon, address),
         ):
             say(f"Dashboard: {address}")

@@ -185,6 +185,17 @@ def _public_url(url: str) -> str:
     return url.rstrip("/")
 
 
+def _tile_url(url: str) -> str:
+    if "{s}" in url:
+        raise ValueError("must name one server; replace {s} with one of its letters, such as a")
+    # The server's name goes into a header of every answer, so nothing else may pass for one.
+    if not re.fullmatch(r"https?://([a-z0-9.-]+|\[[0-9a-f:]+\])(:\d+)?/\S*", url, re.I | re.A):
+        raise ValueError("must start with http:// or https:// and hold no user or password")
+    if not all(part in url for part in ("{z}", "{x}", "{y}")):
+        raise ValueError("must hold {z}, {x} and {y}, as in https://HOST/{z}/{x}/{y}.png")
+    return url
+
+
 def _word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -212,3 +223,4 @@ NotifyUrl = Annotated[SecretStr, AfterValidator(check_notify_url)]
 VariableName = Annotated[Name, AfterValidator(_variable_name)]
 Host = Annotated[Name, AfterValidator(_host)]
 PublicUrl = Annotated[Name, AfterValidator(_public_url)]
+TileUrl = Annotated[Name, AfterValidator(_tile_url)]

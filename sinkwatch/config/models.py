@@ -136,6 +136,8 @@ class Dashboard(Table):
     host: fields.Host = "127.0.0.1"
     port: fields.Count = Field(default=8050, ge=0, le=65535)
     url: fields.PublicUrl | None = None
+    tiles: fields.TileUrl | None = None
+    tiles_attribution: fields.Name | None = None
 
 
 class Database(Table):

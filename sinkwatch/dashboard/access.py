@@ -1,12 +1,25 @@
 """Who may reach the pages: this machine, and a reverse proxy on it."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
-from flask import Flask, Response, request
+from flask import Flask, Response, g, request
 
 from sinkwatch.errors import UserError
+
+
+@dataclass(frozen=True)
+class User:
+    name: str | None  # None where the site has no credentials, and so serves this machine alone
+    may_write: bool
+
+
+def current_user() -> User:
+    """Who sent the request in hand."""
+    user: User = g.get("user", User(None, may_write=True))
+    return user
 
 
 def loopback_address(host: str) -> str:
@@ -21,13 +34,17 @@ def loopback_address(host: str) -> str:
     return "127.0.0.1" if name == "localhost" else name
 
 
-def protect(server: Flask, public_host: str | None, script_hashes: Sequence[str]) -> None:
+def protect(
+    server: Flask, public_host: str | None, script_hashes: Sequence[str], tiles: str | None
+) -> None:
     """Refuse foreign Host headers, and let the browser load nothing from elsewhere."""
     public_name = _host_name(public_host or "")
+    tile_server = "/".join(tiles.split("/")[:3]) if tiles else ""
     policy = (
         # Plotly's WebGL layer compiles its drawing code at run time, and styles its plots inline.
         f"default-src 'self'; script-src 'self' 'unsafe-eval' {' '.join(script_hashes)}; "
-        "style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; frame-ancestors 'self'"
+        f"style-src 'self' 'unsafe-inline'; img-src 'self' data: blob: {tile_server}; "
+        f"connect-src 'self' data: blob: {tile_server}; worker-src 'self' blob:; frame-ancestors 'self'"
     )
 
     @server.before_request

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from flask import Flask, request
+from sqlalchemy import Engine
 from werkzeug.exceptions import RequestEntityTooLarge
 
+from sinkwatch.db.connect import OUTAGES
 from sinkwatch.errors import UnavailableError, UserError
 from sinkwatch.ground import SensorFile
 
@@ -38,6 +40,16 @@ def register(server: Flask, post_readings: PostReadings | None, public_host: str
             return {"error": str(error)}, 503
         counts = {"readings": len(found.readings), "positions": len(found.sensors)}
         return {**counts, "notes": found.notes}, 202
+
+
+def register_health(server: Flask, engine: Engine) -> None:
+    @server.get("/healthz")
+    def health() -> tuple[str, int]:
+        try:
+            engine.connect().close()
+        except OUTAGES:
+            return "The database does not answer.\n", 503
+        return "ok\n", 200
 
 
 def _is_cross_site(public_host: str | None) -> bool:

@@ -11,7 +11,8 @@ from typing import Any
 from sqlalchemy import Engine
 from waitress import create_server, wasyncore
 
-from sinkwatch.dashboard.access import loopback_address
+from sinkwatch.dashboard import api
+from sinkwatch.dashboard.access import loopback_address, protect
 from sinkwatch.dashboard.api import MAX_POST_BYTES, PostReadings
 from sinkwatch.dashboard.app import create_app
 from sinkwatch.errors import UnavailableError, UserError
@@ -26,13 +27,19 @@ def serve(
     port: int,
     public_host: str | None = None,
     post_readings: PostReadings | None = None,
+    *,
+    tiles: str | None = None,
+    tiles_attribution: str | None = None,
 ) -> Iterator[str]:
     """Serve from a background thread, and yield the address, such as `http://127.0.0.1:8050`.
 
     Port 0 picks a free one. `public_host` is the name under which a reverse proxy offers the pages.
     """
     address = loopback_address(host)
-    app = create_app(engine, public_host, post_readings)
+    app = create_app(engine, tiles=tiles, tiles_attribution=tiles_attribution)
+    protect(app, public_host, app.config["SCRIPT_HASHES"], tiles)
+    api.register(app, post_readings, public_host)
+    api.register_health(app, engine)
     # One page load queues more requests than there are threads, and waitress warns of each.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     with _listen(address, port) as listener:
