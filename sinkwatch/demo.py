@@ -1,5 +1,6 @@
 """A simulated tunnel drive, replayed through the real daemon."""
 
+import json
 import math
 import os
 import tempfile
@@ -8,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from sqlalchemy import Engine
 
 from sinkwatch.config import CONFIG_NAME, DATABASE_URL_VARIABLE, load_site
@@ -25,6 +27,17 @@ ARCHIVE_SCENES = 20
 # Simulated files appear whole, so there is no need to let them settle.
 _TIMING = "\n[daemon]\npoll_seconds = 0.25\nsettle_seconds = 0\n"
 _CHECK_SECONDS = 0.25
+# The middles of footprints, in metres east and north: over the tunnel, beside it, and far from it.
+_BUILDINGS = {"Market hall": (-360, -110), "School": (200, 30), "Library": (-400, 100)}
+_FOOTPRINT_M = np.array([(-40, -30), (40, -30), (40, 30), (-40, 30), (-40, -30)])
+_ASSETS = """
+[[assets]]
+name = "Building"
+kind = "building"
+file = "buildings.geojson"
+settlement_mm = [8, 12]
+velocity_mm_yr = false
+"""
 
 
 def run_demo(
@@ -41,8 +54,9 @@ def run_demo(
         say("This demo is SIMULATED: the city, the radar scenes and the tunnel are all made up.")
         world = World(DEMO)
         world.write_site(folder)
+        _write_buildings(world, folder / "buildings.geojson")
         with (folder / CONFIG_NAME).open("a") as file:
-            file.write(_TIMING)
+            file.write(_ASSETS + _TIMING)
         for scene in control.each(range(ARCHIVE_SCENES), "Simulating"):
             world.deliver(folder, scene)
 
@@ -70,6 +84,15 @@ def run_demo(
         if not control.stopping:
             say(f"The simulated drive is over. The dashboard stays at {address} until Ctrl-C.")
         control.wait(math.inf)
+
+
+def _write_buildings(world: World, file: Path) -> None:
+    features = []
+    for name, middle_m in _BUILDINGS.items():
+        ring = np.column_stack(world.lon_lat(*(_FOOTPRINT_M + middle_m).T))
+        shape = {"type": "Polygon", "coordinates": [ring.tolist()]}
+        features.append({"type": "Feature", "properties": {"name": name}, "geometry": shape})
+    file.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
 
 @contextmanager

@@ -11,7 +11,8 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import numpy as np
 
-from sinkwatch.dashboard.map_figure import POINTS
+from sinkwatch.dashboard.maps.figure import POINTS
+from tests.dashboard import calls
 
 SINKWATCH = (sys.executable, "-m", "sinkwatch")
 # Only a test that is about to fail waits this long, even on a busy machine with no compiled code.
@@ -89,16 +90,7 @@ def fetch(url, payload=None):
 def map_points(address):
     """How many points the map has, asked for as the page asks."""
     callbacks = json.loads(fetch(f"{address}/_dash-dependencies"))
-    (callback,) = (each for each in callbacks if "map.figure" in each["output"])
-    values = {"version": "any", "url": "", "quantity": "velocity_mm_yr"}
-    outputs = [name.split(".") for name in callback["output"].strip(".").split("...")]
-    request = {
-        "output": callback["output"],
-        "outputs": [{"id": name, "property": part} for name, part in outputs],
-        "changedPropIds": [],
-    }
-    for kind in ("inputs", "state"):
-        request[kind] = [each | {"value": values.get(each["id"])} for each in callback[kind]]
+    request = calls.request(callbacks, "map.figure")
     answer = json.loads(fetch(f"{address}/_dash-update-component", request))
     traces = answer["response"]["map"]["figure"]["data"]
     x = traces[POINTS]["x"] if traces else []

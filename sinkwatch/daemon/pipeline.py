@@ -14,6 +14,7 @@ from sinkwatch.daemon.alerts import keeping
 from sinkwatch.daemon.alerts.assets import AssetIndex
 from sinkwatch.daemon.archive import Archive
 from sinkwatch.daemon.assess.assessor import Assessor
+from sinkwatch.daemon.background import keep_background
 from sinkwatch.daemon.checkpoints import Progress
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.failures import log_failure
@@ -34,6 +35,7 @@ log = logging.getLogger(__name__)
 
 SENSORS = "[sensors]"  # their inbox, among the tracks' names
 ASSESSMENT = "sensors and assets"  # among what can fail
+BACKGROUND = "the map's background"  # likewise
 # A reading dated further ahead is mistyped, and would make all the others look stale.
 CLOCK_SLACK = timedelta(days=1)
 
@@ -89,6 +91,9 @@ def poll(pipeline: Pipeline) -> Poll:
         pipeline.assessor.summarise(connection)
     for feed in feeds:
         _check_reference(feed)
+        if not control.stopping:
+            with _guarded(pipeline, BACKGROUND, outcome):
+                keep_background(engine, feed)
     return outcome
 
 

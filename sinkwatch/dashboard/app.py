@@ -1,18 +1,19 @@
-"""The WSGI application."""
+"""The pages, as a WSGI application."""
 
 from dash import Dash
-from flask import Flask, Response
+from flask import Flask
 from sqlalchemy import Engine
 
-from sinkwatch.dashboard import access, api, callbacks
+from sinkwatch.dashboard import callbacks, downloads
 from sinkwatch.dashboard.layout import layout
-from sinkwatch.db import browse
-from sinkwatch.errors import UnavailableError
+from sinkwatch.dashboard.maps.drawing import Tiles
+from sinkwatch.dashboard.maps.layers import Layers
 
 
 def create_app(
-    engine: Engine, public_host: str | None = None, post_readings: api.PostReadings | None = None
+    engine: Engine, *, tiles: str | None = None, tiles_attribution: str | None = None
 ) -> Flask:
+    """`tiles` is an XYZ template. The caller guards the routes."""
     app = Dash(
         __name__,
         title="sinkwatch",
@@ -21,18 +22,9 @@ def create_app(
         meta_tags=[{"name": "viewport", "content": "width=device-width, initial-scale=1"}],
     )
     app.layout = layout()
-    callbacks.register(app, engine)
+    layers = Layers()
+    callbacks.register(app, engine, layers, Tiles(tiles, tiles_attribution))
     server: Flask = app.server
-    access.protect(server, public_host, app.csp_hashes())
-    api.register(server, post_readings, public_host)
-
-    @server.get("/healthz")
-    def health() -> Response:
-        try:
-            with browse.snapshot(engine) as connection:
-                browse.ping(connection)
-        except UnavailableError:
-            return Response("The database does not answer.\n", 503, mimetype="text/plain")
-        return Response("ok\n", mimetype="text/plain")
-
+    downloads.register(server, engine, layers)
+    server.config["SCRIPT_HASHES"] = app.csp_hashes()
     return server

@@ -1,60 +1,61 @@
 """Keeps the page in step with the database and the URL.
 
-A cheap poll sets `version`. The panels load when that or the URL changes, and a click only
-changes the URL.
+A cheap poll sets `version`. The page and the map load when that or the URL changes, and a click
+only changes the URL.
 """
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
-import numpy as np
 from dash import ClientsideFunction, Dash, Input, Output, State, no_update, set_props
 from dash.exceptions import PreventUpdate
-from sqlalchemy import Connection, Engine
+from sqlalchemy import Engine
 
-from sinkwatch.dashboard import map_figure, panels, style
-from sinkwatch.dashboard.selection import Selection
-from sinkwatch.dashboard.series_figure import series_figure
-from sinkwatch.dashboard.view import View, look_up
-from sinkwatch.db import browse
-from sinkwatch.errors import UnavailableError
-from sinkwatch.values import Floats
+from sinkwatch.dashboard.access import current_user
+from sinkwatch.dashboard.maps.drawing import Json, Tiles, draw
+from sinkwatch.dashboard.maps.layers import Layers, span
+from sinkwatch.dashboard.pages import PAGES, header
+from sinkwatch.dashboard.parts import text
+from sinkwatch.dashboard.parts.address import Address
+from sinkwatch.dashboard.parts.blocks import PLOTS, Page, Plot, legend
+from sinkwatch.dashboard.parts.view import View
+from sinkwatch.dashboard.plots import style
+from sinkwatch.db import alerts, browse
+from sinkwatch.db.browse import site
+from sinkwatch.db.connect import OUTAGES
+from sinkwatch.errors import UnavailableError, UserError
 
 log = logging.getLogger(__name__)
 
-MAP_POINTS = 30_000  # more make panning slow on a phone
-CLOSED_ALERTS = 50  # listed under the open ones
-
 VERSION = Input("version", "data")
-SEARCH = Input("url", "search")
+ADDRESS = Input("address", "data")
+WITH_MAP = ("map", "alert", "asset", "sensor")
+
+Viewing = Callable[[str | None, str | None], AbstractContextManager[View]]
 
 
-def register(app: Dash, engine: Engine) -> None:
+def register(app: Dash, engine: Engine, layers: Layers, tiles: Tiles) -> None:
+    viewing = partial(_viewing, engine, layers)
     _poll(app, engine)
-    _alerts(app, engine)
-    _map(app, engine)
-    _series(app, engine)
+    _page(app, viewing)
+    _map(app, viewing, tiles)
+    _acknowledging(app, engine)
 
 
 def _poll(app: Dash, engine: Engine) -> None:
-    _in_browser(
-        app,
-        "ask",
-        Output("asked", "data"),
-        Output("offline", "hidden"),
-        Input("poll", "n_intervals"),
-        State("asked", "data"),
-        State("answered", "data"),
-    )
+    asking = Output("asked", "data"), Output("offline", "hidden"), Input("poll", "n_intervals")
+    _in_browser(app, "ask", *asking, State("asked", "data"), State("answered", "data"))
+    _in_browser(app, "start", Output("address", "data"), Input("main", "id"))
     _in_browser(app, "setTitle", Input("title", "data"))
 
     @app.callback(
         Output("answered", "data"),
         Output("version", "data"),
         Output("title", "data"),
-        Output("header", "children"),
         Output("notice", "children"),
         Input("asked", "data"),
         State("version", "data"),
@@ -62,121 +63,145 @@ def _poll(app: Dash, engine: Engine) -> None:
     def poll(tick: int, shown: str | None) -> tuple[Any, ...]:
         try:
             with browse.snapshot(engine) as connection:
-                overview = browse.overview(connection)
-                if overview.version == shown:
-                    return tick, *[no_update] * 4
-                points = browse.count_active_points(connection)
+                overview = site.overview(connection)
         except UnavailableError:
-            return tick, None, no_update, no_update, panels.DATABASE_DOWN
-        title, header = panels.title(overview), panels.header(overview, points)
-        return tick, overview.version, title, header, panels.notice(overview)
+            return tick, None, no_update, header.DATABASE_DOWN
+        if overview.version == shown:
+            return tick, *[no_update] * 3
+        return tick, overview.version, header.title(overview), header.notice(overview)
 
 
-def _alerts(app: Dash, engine: Engine) -> None:
-    _in_browser(app, "revealAlert", Input("alerts", "children"))
+def _page(app: Dash, viewing: Viewing) -> None:
+    _in_browser(app, "find", Input("find", "value"))
+    _in_browser(app, "reveal", Input("head-0", "children"))
+    for number in range(PLOTS):
+        _in_browser(app, "follow", Input(f"plot-{number}", "clickData"))
+    names = _fill(Page("", ()), [])
 
-    @app.callback(Output("alerts", "children"), Output("tracks", "children"), VERSION, SEARCH)
-    def show_alerts(version: str | None, search: str | None) -> tuple[Any, ...]:
-        with _viewing(engine, version, search) as (connection, view):
-            alerts = browse.alerts(connection, CLOSED_ALERTS)
-        if view.alert is not None and view.alert not in alerts:
-            alerts.append(view.alert)
-        return panels.alert_list(view, alerts), panels.track_links(view)
+    @app.callback(
+        output={name: Output(name.split(".")[0], name.split(".")[1]) for name in names},
+        inputs={"version": VERSION, "search": ADDRESS},
+    )
+    def show_page(version: str | None, search: str | None) -> Json:
+        with viewing(version, search) as view:
+            return _fill(PAGES[view.page](view), header.header(view), current_user().name)
 
 
-def _map(app: Dash, engine: Engine) -> None:
+def _fill(page: Page, top: object, user: str | None = None) -> Json:
+    """By the frame's ids and properties."""
+    filled = {
+        "header.children": top,
+        "main.className": page.name + " with-plot" * bool(page.plots),
+        "lead.children": page.lead,
+        "side.children": page.side,
+        "below-side.children": page.below_side,
+        "rest.children": page.rest,
+        "search.hidden": not page.has_search,
+        "map-panel.hidden": not page.has_map,
+        "form.hidden": not page.may_acknowledge,
+        "name-field.hidden": user is not None,
+    }
+    for number in range(PLOTS):
+        plot = page.plots[number] if number < len(page.plots) else Plot(())
+        filled |= {
+            f"panel-{number}.hidden": not plot.head,
+            f"head-{number}.children": [*plot.head, legend(plot.figure)],
+            f"frame-{number}.hidden": plot.figure is None,
+            f"plot-{number}.figure": plot.figure or style.message(),
+            f"foot-{number}.children": plot.foot,
+        }
+    return filled
+
+
+def _map(app: Dash, viewing: Viewing, tiles: Tiles) -> None:
+    _in_browser(app, "watchMap", Input("drawn", "data"))
+    _in_browser(app, "chooseDates", Input("dates", "value"), State("days", "data"))
+
     @app.callback(
         Output("map", "figure"),
+        Output("switches", "children"),
         Output("legend", "children"),
         Output("drawn", "data"),
         VERSION,
-        SEARCH,
-        Input("quantity", "value"),
+        ADDRESS,
+        Input("viewport", "data"),
         State("drawn", "data"),
     )
     def show_map(
-        version: str | None,
-        search: str | None,
-        quantity: browse.Quantity,
-        drawn: dict[str, Any] | None,
+        version: str | None, search: str | None, viewport: Json | None, drawn: Json | None
     ) -> tuple[Any, ...]:
-        with _viewing(engine, version, search) as (connection, view):
-            if view.track is None or not view.track.has_points:
-                return style.message_figure("The map appears with the first results."), "", None
-            marks = _marks(connection, view)
-            content = [view.track.name, view.track.version, quantity]
-            if drawn and drawn["content"] == content:
-                return map_figure.marks_patch(marks, drawn["origin"]), no_update, no_update
-            points = browse.map_points(connection, view.track.name, quantity, MAP_POINTS)
-        if not points.total:
-            return style.message_figure("No point has such a value yet."), "", None
-        # The origin stays for as long as the page is open, so the ground stays under the zoom.
-        origin = tuple(drawn["origin"]) if drawn else map_figure.middle(points)
-        figure = map_figure.map_figure(points, quantity, marks, origin)
-        return figure, panels.map_legend(points, quantity), {"content": content, "origin": origin}
+        with viewing(version, search) as view:
+            if view.page not in WITH_MAP:
+                raise PreventUpdate
+            return draw(view, viewport, drawn, tiles)
 
     @app.callback(
-        Output("url", "search"),
-        Output("map", "clickData"),
-        Input("map", "clickData"),
-        prevent_initial_call=True,
-    )
-    def choose_point(click: dict[str, Any] | None) -> tuple[str, None]:
-        point = map_figure.clicked_point(click)
-        if point is None:
-            raise PreventUpdate
-        # Cleared, or a later click on the same point would be no change.
-        return Selection(point=point).search(), None
-
-
-def _series(app: Dash, engine: Engine) -> None:
-    @app.callback(
-        Output("series-text", "children"),
-        Output("series", "figure"),
-        Output("series-note", "children"),
+        Output("slider", "hidden"),
+        Output("days", "data"),
+        Output("dates", "max"),
+        Output("dates", "marks"),
+        Output("dates", "value"),
         VERSION,
-        SEARCH,
+        ADDRESS,
     )
-    def show_series(version: str | None, search: str | None) -> tuple[Any, ...]:
-        with _viewing(engine, version, search) as (connection, view):
-            if view.point is None:
-                return panels.series_text(view), style.message_figure(panels.no_series(view)), ""
-            series = browse.series(connection, view.point.id)
-        figure = series_figure(view.point.id, series, view.alert)
-        return panels.series_text(view), figure, panels.series_note(series)
+    def show_slider(version: str | None, search: str | None) -> tuple[Any, ...]:
+        with viewing(version, search) as view:
+            if view.address.colour != "displacement" or len(view.passes) < 2:
+                return True, *[no_update] * 4
+            times, chosen = [one.time for one in view.passes], span(view.passes, view.address)
+        last = len(times) - 1
+        days = {"iso": [f"{time:%Y-%m-%d}" for time in times], "chosen": chosen}
+        marks = {i: f"{times[i]:%b %Y}" for i in (0, last // 2, last)}
+        return False, days | {"names": [text.day(time) for time in times]}, last, marks, chosen
+
+
+def _acknowledging(app: Dash, engine: Engine) -> None:
+    @app.callback(
+        Output("refusal", "children"),
+        Output("note", "value"),
+        Input("acknowledge", "n_clicks"),
+        State("address", "data"),
+        State("name", "value"),
+        State("note", "value"),
+        prevent_initial_call=True,
+        running=[(Output("acknowledge", "disabled"), True, False)],
+    )
+    def acknowledge(_: int, search: str | None, name: str | None, note: str | None) -> Any:
+        user, alert = current_user(), Address.parse(search).alert
+        if not user.may_write:
+            return "Only an operator can acknowledge an alert.", no_update
+        if alert is None:
+            raise PreventUpdate
+        if not (name := user.name or (name or "").strip()):
+            return "Give your name, so that others know who has seen it.", no_update
+        try:
+            with engine.begin() as connection:
+                alerts.acknowledge(connection, alert, name, note, datetime.now(UTC))
+        except UserError as error:
+            return str(error), no_update
+        except OUTAGES:
+            return "The database does not answer, so nothing was saved. Try again.", no_update
+        set_props("version", {"data": f"acknowledged {alert}"})  # shows it before the next poll
+        return "", ""
 
 
 def _in_browser(app: Any, function: str, *wiring: Input | Output | State) -> None:
-    """Wire up a function of `assets/dashboard.js`."""
+    """Wire up a function of the scripts in `assets`."""
     app.clientside_callback(ClientsideFunction("sinkwatch", function), *wiring)
-
-
-def _marks(connection: Connection, view: View) -> map_figure.Marks:
-    # Every track sees the same ground, so all open alerts are marked on each.
-    alerts = browse.alerts(connection, closed=0)
-    alert_points: Floats = np.empty((0, 2))
-    if view.alert is not None:
-        alert_points = browse.alert_places(connection, view.alert.id)
-        if view.alert not in alerts:
-            alerts.append(view.alert)
-    chosen = [(view.point.lon, view.point.lat)] if view.point else []
-    return map_figure.Marks(
-        alerts, view.selection.alert, alert_points, np.array(chosen).reshape(-1, 2)
-    )
 
 
 @contextmanager
 def _viewing(
-    engine: Engine, version: str | None, search: str | None
-) -> Iterator[tuple[Connection, View]]:
-    """While the database is away, a panel keeps what it shows and the poll says why."""
-    if version is None:
+    engine: Engine, layers: Layers, version: str | None, search: str | None
+) -> Iterator[View]:
+    """While the database is away, the page keeps what it shows and the poll says why."""
+    if version is None or search is None:
         raise PreventUpdate
     try:
         with browse.snapshot(engine) as connection:
-            yield connection, look_up(connection, Selection.parse(search))
+            yield View(connection, Address.parse(search), layers)
     except UnavailableError as error:
-        log.debug("A panel could not load: %s", error)
-        # Forgetting the version makes the next good poll load every panel again.
+        log.debug("The page could not load: %s", error)
+        # Forgetting the version makes the next good poll load everything again.
         set_props("version", {"data": None})
         raise PreventUpdate from error

@@ -1,76 +1,80 @@
-"""The page's frame. `callbacks` fills it."""
+"""The frame that every page fills. It is never rebuilt, so zooms and half-typed notes last."""
 
 from dash import dcc, html
 
-from sinkwatch.dashboard import style
-from sinkwatch.dashboard.map_figure import LEGENDS
+from sinkwatch.dashboard.parts.blocks import PLOTS
+from sinkwatch.dashboard.plots import style
+from sinkwatch.db.alerts import MAX_NAME_CHARS, MAX_NOTE_CHARS
 
 POLL_MS = 2000
+_OFFLINE = "The sinkwatch service does not answer. What you see may be out of date."
 
 
 def layout() -> html.Div:
+    search = dcc.Input(id="find", type="search", placeholder="Find by name", debounce=0.3)
+    main = [
+        html.Div([html.Div(id="lead"), html.Div(search, id="search", hidden=True)], id="top"),
+        html.Aside([html.Div(id="side"), _form(), html.Div(id="below-side")]),
+        _map(),
+        *(_plot(number) for number in range(PLOTS)),
+        html.Div(id="rest"),
+    ]
     return html.Div(
         [
-            dcc.Location(id="url", refresh=False),
             dcc.Interval(id="poll", interval=POLL_MS),
             dcc.Store(id="asked", data=0),  # the tick of the last poll sent
             dcc.Store(id="answered", data=0),  # and of the last one answered
-            dcc.Store(id="version"),  # of the results; the panels load when it changes
+            dcc.Store(id="version"),  # of the results; the page loads when it changes
+            dcc.Store(id="address"),  # the URL's query string
             dcc.Store(id="title"),
-            dcc.Store(id="drawn"),  # what the map holds
+            dcc.Store(id="viewport"),  # what the map shows
+            dcc.Store(id="drawn"),  # and what it holds
+            dcc.Store(id="days"),  # of the slider's passes
             html.Header(id="header"),
             html.Div(id="notice", className="notice", role="status"),
-            html.Div(
-                "The sinkwatch service does not answer. What you see may be out of date.",
-                id="offline",
-                className="notice",
-                role="alert",
-                hidden=True,
-            ),
-            html.Main([_alerts_panel(), _map_panel(), _series_panel()]),
+            html.Div(_OFFLINE, id="offline", className="notice", role="alert", hidden=True),
+            html.Main(main, id="main"),
         ],
-        className="page",
+        className="frame",
     )
 
 
-def _alerts_panel() -> html.Section:
-    return html.Section(
-        [html.H2("Alerts"), html.Div(id="alerts")], id="alerts-panel", className="panel"
+def _map() -> html.Section:
+    slider = dcc.RangeSlider(
+        0, 1, 1, id="dates", marks=None, allow_direct_input=False, tooltip={"transform": "passDay"}
     )
-
-
-def _map_panel() -> html.Section:
-    quantity = dcc.RadioItems(
-        {name: legend.name for name, legend in LEGENDS.items()},
-        "velocity_mm_yr",
-        id="quantity",
-        className="switch",
-    )
-    bar = [html.H2("Ground motion"), html.Nav(id="tracks", className="switch"), quantity]
+    buttons = "zoomIn2d", "zoomOut2d", "autoScale2d", "pan2d", "select2d"
     return html.Section(
         [
-            html.Div(bar, className="bar"),
-            _plot("map", "zoomIn2d", "zoomOut2d", "autoScale2d"),
+            html.Div(id="switches", className="bar"),
+            html.Div(slider, id="slider", hidden=True),
+            html.Div([_graph("map", *buttons), html.Div(id="ruler")], className="plot"),
             html.Div(id="legend"),
         ],
         id="map-panel",
-        className="panel",
+        className="card",
+        hidden=True,
     )
 
 
-def _series_panel() -> html.Section:
-    return html.Section(
-        [html.Div(id="series-text"), _plot("series"), html.P(id="series-note", className="note")],
-        id="series-panel",
-        className="panel",
-    )
+def _plot(number: int) -> html.Section:
+    plot = html.Div(_graph(f"plot-{number}"), id=f"frame-{number}", className="plot")
+    parts = [html.Div(id=f"head-{number}"), plot, html.Div(id=f"foot-{number}")]
+    return html.Section(parts, id=f"panel-{number}", className="card panel", hidden=True)
 
 
-def _plot(name: str, *buttons: str) -> html.Div:
-    graph = dcc.Graph(
-        id=name,
-        figure=style.message_figure("Loading…"),
-        config=style.graph_config(*buttons),
-        responsive=True,
-    )
-    return html.Div(graph, className="plot")
+def _form() -> html.Section:
+    name = dcc.Input(id="name", maxLength=MAX_NAME_CHARS, persistence=True, autoComplete="name")
+    note = dcc.Textarea(id="note", maxLength=MAX_NOTE_CHARS, rows=2)
+    parts = [
+        html.Label(["Your name", name], id="name-field"),
+        html.Label(["Note (optional)", note]),
+        html.Button("Acknowledge", id="acknowledge"),
+        html.P(id="refusal", className="caution", role="alert"),
+    ]
+    return html.Section(parts, id="form", className="card", hidden=True)
+
+
+def _graph(name: str, *buttons: str) -> dcc.Graph:
+    config = style.graph_config(*buttons)
+    return dcc.Graph(id=name, figure=style.message("Loading…"), config=config, responsive=True)

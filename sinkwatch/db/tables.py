@@ -109,6 +109,7 @@ scene = Table(
     Column("atmosphere_std_mm", Double),
     # The previous pass that its rows in `pass_value` assume; NULL while they are outdated.
     Column("values_since", Time),
+    Column("alignment_residual_px", Double),
 )
 
 input_file = Table(
@@ -382,6 +383,8 @@ section = Table(
     *(Column(name, Integer, nullable=False) for name in ("points", "sensors")),
     Column("fit", Text, nullable=False),
     Column("at_pass", Boolean, nullable=False),  # otherwise the next profile replaces it
+    Column("bores", ARRAY(Integer), nullable=False),
+    Column("bore_depths_mm", ARRAY(Double), nullable=False),
 )
 
 

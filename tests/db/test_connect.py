@@ -14,7 +14,7 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import inspect, text
 
-from sinkwatch.db import migrations, tables
+from sinkwatch.db import migrations, pictures, tables
 from sinkwatch.db.connect import open_database
 from sinkwatch.db.locks import sole_writer
 from sinkwatch.db.results import store_update
@@ -31,6 +31,7 @@ def test_migrations_give_the_declared_tables(engine):
     }
     with engine.connect() as connection:
         context = MigrationContext.configure(connection, opts=options)
+        assert pictures.background.metadata is tables.metadata
         assert compare_metadata(context, tables.metadata) == []
         for table in tables.metadata.sorted_tables:  # Alembic does not compare primary keys
             key = inspect(connection).get_pk_constraint(table.name, tables.SCHEMA)

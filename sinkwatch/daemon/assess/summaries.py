@@ -9,6 +9,8 @@ from sqlalchemy import Connection
 from sinkwatch import assessment
 from sinkwatch.assessment import AssetSummary, SensorCheck, summarise_assets
 from sinkwatch.daemon.assess.outlook import Outlook
+from sinkwatch.daemon.assess.surveys import survey_assets
+from sinkwatch.db import pictures
 from sinkwatch.db.assessed import summaries
 from sinkwatch.db.assessed.summaries import Comparison, Section, Summary
 
@@ -28,6 +30,8 @@ def store_assets(connection: Connection, outlook: Outlook, *, readings_only: boo
             layout = layout.only({asset.name for asset, sensors in zones if len(sensors)})
         rows = [_summary(one) for one in summarise_assets(replace(known, layout=layout))]
         summaries.save_summaries(connection, rows, outlook.now)
+        surveys = survey_assets(replace(known, layout=layout), outlook.distrusted)
+        pictures.save_surveys(connection, surveys)
 
 
 def store_tunnels(

@@ -1,27 +1,119 @@
-// Callbacks that run in the browser. Times are counted in ticks of the page's poll.
-window.dash_clientside = Object.assign({}, window.dash_clientside, {
-  sinkwatch: {
+// What runs in the browser: the URL, which holds the view, and the poll. The map is in map.js.
+window.dash_clientside = window.dash_clientside || {};
+window.dash_clientside.sinkwatch = (() => {
+  const set = (id, props) => window.dash_clientside.set_props(id, props);
+  const query = () => new URLSearchParams(location.search);
+  const subject = (keys) => ["page", "alert", "asset", "sensor"].map((k) => keys.get(k)).join();
+  const url = (keys) => location.pathname + `?${keys}`.replaceAll("%2C", ",").replace(/\?$/, "");
+  let shown = query();
+  let revealing = false;
+  let days = null;
+
+  function announce() {
+    const keys = query();
+    if (subject(keys) !== subject(shown)) {
+      window.scrollTo(0, 0);
+      // What was typed for one alert must not be saved with another.
+      set("note", { value: "" });
+      set("refusal", { children: "" });
+      set("find", { value: keys.get("find") || "" });
+    }
+    shown = keys;
+    set("address", { data: location.search });
+  }
+
+  // The map's place is carried along while the subject stays.
+  function go(search, replace) {
+    const keys = new URLSearchParams(search);
+    if (subject(keys) === subject(query()) && query().has("at")) keys.set("at", query().get("at"));
+    history[replace ? "replaceState" : "pushState"](null, "", url(keys));
+    announce();
+  }
+
+  function changed(changes) {
+    const keys = query();
+    for (const [key, value] of Object.entries(changes)) {
+      if (value) keys.set(key, value);
+      else keys.delete(key);
+    }
+    return keys;
+  }
+
+  window.addEventListener("popstate", announce);
+  document.addEventListener("click", (event) => {
+    const href = event.target.closest("a")?.getAttribute("href");
+    if (!href?.startsWith("?") || event.ctrlKey || event.metaKey || event.shiftKey) return;
+    event.preventDefault();
+    go(href);
+  });
+
+  // After a session has expired, loading the page again leads to the login and back.
+  const fetchPlainly = window.fetch;
+  window.fetch = async (...request) => {
+    const response = await fetchPlainly(...request);
+    if (response.status === 401) location.reload();
+    return response;
+  };
+
+  window.dccFunctions = { passDay: (position) => days?.names[position] ?? "" };
+
+  return {
+    go,
+    query,
+
+    // For the map, which must not load the page again at each drag.
+    note: (changes) => history.replaceState(null, "", url(changed(changes))),
+
+    choose(changes) {
+      revealing = true;
+      // A tunnel's page has no room for a series, so it opens on the overview.
+      const leave = document.querySelector("main.tunnel") ? { asset: null } : {};
+      go(changed({ ...changes, ...leave }));
+    },
+
+    start() {
+      if (query().has("find")) set("find", { value: query().get("find") });
+      return location.search;
+    },
+
     // Dash drops an answer that a newer question has overtaken, so ask only one at a time.
+    // Times are counted in ticks of the poll.
     ask(tick, asked, answered) {
       const PATIENCE = 8;
       const waiting = asked !== answered && tick - asked < PATIENCE;
-      const online = tick - answered <= PATIENCE + 1;
+      const online = !(tick - answered > PATIENCE + 1);
       return [waiting ? window.dash_clientside.no_update : tick, online];
     },
 
-    // A link may name an alert far down the list. Scroll to it once, not at every update.
-    revealAlert() {
-      requestAnimationFrame(() => {
-        const list = document.getElementById("alerts");
-        const chosen = list.querySelector(".chosen");
-        if (!chosen || list.dataset.revealed === chosen.href) return;
-        list.dataset.revealed = chosen.href;
-        chosen.scrollIntoView({ block: "nearest" });
-      });
+    find(words) {
+      if (typeof words === "string" && words !== (query().get("find") || "")) {
+        go(changed({ find: words, skip: null }), true);
+      }
+    },
+
+    follow(click) {
+      const link = click?.points[0].customdata;
+      if (typeof link === "string") go(link);
+    },
+
+    // The last pass is left out of the URL, so that the view follows new scenes.
+    chooseDates(ends, known) {
+      days = known;
+      if (!days || `${ends}` === `${days.chosen}`) return;
+      const until = ends[1] < days.iso.length - 1 && days.iso[ends[1]];
+      go(changed({ since: ends[0] && days.iso[ends[0]], until }), true);
+    },
+
+    // On a small screen the series of a clicked point would appear out of sight.
+    reveal() {
+      if (!revealing || query().has("compare")) return;
+      revealing = false;
+      const show = () => document.getElementById("panel-0").scrollIntoView({ block: "nearest" });
+      requestAnimationFrame(show);
     },
 
     setTitle(title) {
       if (title) document.title = title;
     },
-  },
-});
+  };
+})();

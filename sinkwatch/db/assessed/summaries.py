@@ -86,6 +86,9 @@ class Section:
     background_mm: float | None
     volume_loss_percent: float | None
     volume_loss_std_percent: float | None
+    # Not in the view: the lines of the axis that share the trough, from 0, and the depth over each.
+    bores: Sequence[int] = ()
+    bore_depths_mm: Sequence[float] = ()
 
 
 def read_ledger(connection: Connection) -> str | None:

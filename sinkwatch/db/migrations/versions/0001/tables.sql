@@ -29,6 +29,7 @@ CREATE TABLE sinkwatch.scene (
     weight double precision,
     atmosphere_std_mm double precision,
     values_since timestamptz,
+    alignment_residual_px double precision,
     PRIMARY KEY (track, time)
 );
 
@@ -286,5 +287,29 @@ CREATE TABLE sinkwatch.section (
     sensors integer NOT NULL,
     fit text NOT NULL,
     at_pass boolean NOT NULL,
+    bores integer[] NOT NULL,
+    bore_depths_mm double precision[] NOT NULL,
     PRIMARY KEY (asset, time, bore, from_m)
+);
+
+CREATE TABLE sinkwatch.survey (
+    asset text PRIMARY KEY REFERENCES sinkwatch.asset_summary ON DELETE CASCADE,
+    points integer[] NOT NULL,
+    sensors text[] NOT NULL,
+    lon double precision[] NOT NULL,
+    lat double precision[] NOT NULL,
+    up_mm double precision[] NOT NULL,
+    std_mm double precision[] NOT NULL,
+    doubtful boolean[] NOT NULL,
+    in_zone boolean[] NOT NULL
+);
+
+CREATE TABLE sinkwatch.background (
+    track text PRIMARY KEY REFERENCES sinkwatch.track,
+    digest text NOT NULL,
+    west double precision NOT NULL,
+    south double precision NOT NULL,
+    east double precision NOT NULL,
+    north double precision NOT NULL,
+    png bytea NOT NULL
 );

@@ -1,0 +1,1 @@
+"""The map: what is under the viewport, and what is marked on it."""

@@ -1,0 +1,181 @@
+"""What is drawn over the points: assets, sensors, alerts and the selection."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from sinkwatch.dashboard.maps.frame import Frame, box_around
+from sinkwatch.dashboard.parts import text
+from sinkwatch.dashboard.parts.address import Box, link
+from sinkwatch.dashboard.parts.view import View
+from sinkwatch.dashboard.plots import style
+from sinkwatch.dashboard.plots.style import Trace
+from sinkwatch.db.browse import alerts
+from sinkwatch.db.browse.alerts import Alert
+from sinkwatch.values import Floats
+
+OUTLINED_ALERTS = 60  # the first in the list; the others get a small ring
+LABELLED_ALERTS = 4  # more labels would cover the map
+NAMED_SENSORS = 8  # likewise
+LABEL_GAP_SHARE = 0.15  # of the first view's width; closer labels would cover each other
+FOOTPRINT_MARGIN_M = 18.0  # clear of the outermost points' dots
+# What a link shows around its subject: enough calm ground to compare with.
+SURROUNDINGS_M = 120.0
+# Where points are sparse, that takes in about this many on each side.
+SURROUNDING_SPACINGS = 4
+
+
+def focus(view: View, spacing_m: float) -> Box | None:
+    """Where a link opens the map, if not on the whole site."""
+    address, places = view.address, _chosen_places(view)
+    if view.alert is not None:
+        places = _alert_places(view, view.alert)
+    elif address.asset in view.assets:
+        places = shapely.get_coordinates(view.assets[address.asset].shape)
+    elif sensor := view.sensors.get(address.sensor or ""):
+        places = _places([(sensor.lon, sensor.lat)])
+    elif address.area is not None:
+        places = np.reshape(address.area, (2, 2))
+    margin_m = max(SURROUNDINGS_M, SURROUNDING_SPACINGS * spacing_m)
+    return box_around(places, margin_m) if len(places) else None
+
+
+def site_places(view: View) -> Floats:
+    """Corners of the assets, and the sensors."""
+    corners = [shapely.bounds(asset.shape).reshape(2, 2) for asset in view.assets.values()]
+    return np.vstack([*corners, _places([(s.lon, s.lat) for s in view.sensors.values()])])
+
+
+def traces(view: View, frame: Frame) -> list[Trace]:
+    """WebGL throughout, as the points are: Plotly draws such traces over all others."""
+    found = []
+    for state, colour in style.TONES.items():
+        names = [name for name, one in view.states.items() if one.state == state]
+        if names:
+            shapes = [frame.shape(view.assets[name].shape) for name in names]
+            vertices = np.vstack([_pen(shape) for shape in shapes])
+            found += [_line(vertices, "white", 5), _line(vertices, colour, 2.5)]
+            handles = shapely.get_coordinates([_handle(shape) for shape in shapes])
+            words = [f"{name}: {text.ASSET_STATES[state].lower()}" for name in names]
+            links = [link(asset=name) for name in names]
+            found.append(_handles(handles, words, links, colour, "diamond"))
+    sensors = [s for s in view.sensors.values() if s.lon is not None and s.lat is not None]
+    if sensors:
+        places = frame.metres(*_places([(s.lon, s.lat) for s in sensors]).T)
+        words = [f"Sensor {sensor.sensor}" for sensor in sensors]
+        links = [link(sensor=sensor.sensor) for sensor in sensors]
+        found.append(_handles(places, words, links, style.SENSORS[0], "square"))
+    rings = _chosen_places(view)
+    if sensor := view.sensors.get(view.address.sensor or ""):
+        rings = np.vstack([rings, _places([(sensor.lon, sensor.lat)])])
+    if len(rings):
+        edge = {"color": style.SERIES[: len(rings)] if len(rings) > 1 else style.INK, "width": 2.5}
+        marker = {"size": 20, "color": "rgba(0,0,0,0)", "line": edge}
+        found.append(_gl(frame.metres(*rings.T), name="chosen", mode="markers", marker=marker))
+    return found
+
+
+def outlines(view: View, frame: Frame, width_m: float, spacing_m: float) -> dict[str, list[Trace]]:
+    """Plotly's shapes and annotations. An alert's own page shows that alert alone."""
+    shown = [view.alert] if view.alert else view.open_alerts
+    shapes: list[Trace] = []
+    labels: list[Trace] = []
+    for number, alert in enumerate(shown):
+        outlined = number < OUTLINED_ALERTS
+        places = _alert_places(view, alert) if outlined else _places([(alert.lon, alert.lat)])
+        if not len(places):
+            continue
+        colour = style.TONES[alert.level] if alert.is_open else style.MUTED
+        place_m = frame.metres(*places.T)
+        hull = shapely.concave_hull(shapely.multipoints(place_m), 0.6)
+        ring = shapely.get_coordinates(
+            hull.buffer(max(FOOTPRINT_MARGIN_M, spacing_m / 2), 4).exterior
+        )
+        path = "M" + "L".join(f"{x:.1f},{y:.1f}" for x, y in ring) + "Z"
+        stroke = {"color": colour, "width": 2 if view.alert else 1.5, "dash": "5px,3px"}
+        shapes.insert(0, {"type": "path", "path": path, "line": stroke})
+        x, y = ring[ring[:, 1].argmax()].tolist()
+        gaps_m = [np.hypot(x - label["x"], y - label["y"]) for label in labels]
+        if (
+            len(labels) < LABELLED_ALERTS
+            and min(gaps_m, default=np.inf) > LABEL_GAP_SHARE * width_m
+        ):
+            labels.append(_label(alert, x, y, colour))
+    if view.address.area is not None:
+        (x0, y0), (x1, y1) = frame.corners(view.address.area).tolist()
+        stroke = {"color": style.ACCENT, "width": 2}
+        shapes.append({"type": "rect", "x0": x0, "y0": y0, "x1": x1, "y1": y1, "line": stroke})
+    return {"shapes": shapes, "annotations": [*_sensor_names(view, frame), *labels]}
+
+
+def _sensor_names(view: View, frame: Frame) -> list[Trace]:
+    """Of the sensors that the page is about, up to a few. The others show theirs on hover."""
+    names = view.alert.sensors if view.alert else [view.address.sensor or ""]
+    look = {"showarrow": False, "yshift": -14, "bgcolor": "rgba(255,255,255,0.8)", "borderpad": 0}
+    return [
+        look | {"x": x, "y": y, "text": style.plain(name), "font": {"color": style.SENSORS[0]}}
+        for name in names[:NAMED_SENSORS]
+        if (sensor := view.sensors.get(name))
+        for x, y in frame.metres(*_places([(sensor.lon, sensor.lat)]).T).tolist()
+    ]
+
+
+def _label(alert: Alert, x: float, y: float, colour: str) -> Trace:
+    arrow = {"arrowcolor": colour, "arrowwidth": 1.5, "arrowhead": 0, "ax": 0, "ay": -20}
+    return arrow | {
+        "x": x,
+        "y": y,
+        "text": f"<b>Alert {alert.alert}</b>",
+        "name": link(alert=alert.alert),
+        "captureevents": True,
+        "font": {"color": style.INK},
+        "bgcolor": "white",
+        "bordercolor": colour,
+        "borderwidth": 1.5,
+        "borderpad": 3,
+    }
+
+
+def _alert_places(view: View, alert: Alert) -> Floats:
+    own = alerts.places(view.connection, alert.alert) if alert.points else _places([])
+    return np.vstack([own, _places([(alert.lon, alert.lat)])])
+
+
+def _chosen_places(view: View) -> Floats:
+    return _places([(point.lon, point.lat) for point in view.points])
+
+
+def _places(pairs: Sequence[tuple[float | None, float | None]]) -> Floats:
+    places = np.array(pairs, float).reshape(-1, 2)
+    return np.asarray(places[np.isfinite(places).all(1)])
+
+
+def _pen(shape: shapely.Geometry) -> Floats:
+    """Its vertices, with a row of NaN wherever the pen is lifted."""
+    parts = shapely.get_parts(shape.simplify(0.3))
+    lines = [line for part in parts for line in (shapely.get_rings(part) if part.area else [part])]
+    gap = np.full((1, 2), np.nan)
+    return np.vstack([rows for line in lines for rows in (shapely.get_coordinates(line), gap)])
+
+
+def _handle(shape: shapely.Geometry) -> shapely.Geometry:
+    """On its edge, where it hides none of its points."""
+    return shapely.Point(shapely.get_coordinates(shape)[0])
+
+
+def _handles(
+    place_m: Floats, words: Sequence[str], links: Sequence[str], colour: str, symbol: str
+) -> Trace:
+    marker = {"size": 10, "symbol": symbol, "color": colour, "line": {"color": "white", "width": 1}}
+    hover = {"text": [style.plain(each) for each in words], "hoverinfo": "text"}
+    return _gl(place_m, mode="markers", marker=marker, customdata=list(links)) | hover
+
+
+def _line(vertices_m: Floats, colour: str, width: float) -> Trace:
+    return _gl(vertices_m, mode="lines", line={"color": colour, "width": width})
+
+
+def _gl(place_m: Floats, **more: object) -> Trace:
+    x, y = style.numbers(place_m.T, 1)
+    return {"type": "scattergl", "x": x, "y": y, "hoverinfo": "skip", **more}

@@ -1,0 +1,100 @@
+"""The site at a glance, and its scenes."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import Connection, text
+
+from sinkwatch.db.alerts import OPEN_STATES
+from sinkwatch.db.tracks import read_site
+
+
+@dataclass(frozen=True)
+class Track:
+    name: str
+    version: int  # grows whenever its results change
+    min_scenes: int
+    scenes: int
+    scenes_processed: int
+    last_scene: datetime | None
+    has_points: bool
+
+
+@dataclass(frozen=True)
+class Overview:
+    site_name: str
+    tracks: list[Track]
+    red: int  # open alerts
+    amber: int
+    unacknowledged: int
+    unacknowledged_red: int
+    refused_files: int
+    failing_messages: int
+    version: str  # changes whenever anything that the dashboard shows does
+
+
+@dataclass(frozen=True)
+class Scene:
+    time: datetime
+    source: str
+    bperp_m: float | None
+    temperature_c: float | None
+    coherence: float | None
+    weight: float | None
+    atmosphere_std_mm: float | None
+    alignment_residual_px: float | None
+
+
+# With EXISTS the planner may hash all the points, where one of each track is enough.
+_TRACKS = text("""
+    SELECT name, results_version, min_scenes, scenes, scenes_processed, last_scene,
+        measured AND (
+            SELECT true FROM sinkwatch.estimate WHERE track = t.name AND active LIMIT 1
+        ) IS NOT NULL
+    FROM sinkwatch.track t,
+    LATERAL (
+        SELECT count(*) AS scenes, max(time) AS last_scene, count(terms) > 0 AS measured
+        FROM sinkwatch.scene WHERE track = t.name
+    ) s
+    ORDER BY name
+""")
+
+_COUNTS = text("""
+    SELECT count(*) FILTER (WHERE level = 'red'), count(*) FILTER (WHERE level = 'amber'),
+        count(*) FILTER (WHERE acknowledgement IS NULL),
+        count(*) FILTER (WHERE acknowledgement IS NULL AND level = 'red'),
+        (SELECT count(*) FROM sinkwatch.input_file WHERE NOT accepted)
+            + (SELECT count(cause) FROM sinkwatch.sensor_file),
+        (SELECT count(*) FROM sinkwatch.outbox WHERE sent IS NULL AND attempts > 0)
+    FROM sinkwatch.alert WHERE state = ANY(:open)
+""")
+
+_WATCHED = (
+    *("alert", "asset", "asset_summary", "background", "comparison", "input_file", "scene"),
+    *("sensor", "sensor_file", "site", "outbox WHERE sent IS NULL"),
+)
+# A row's xmin is the transaction that last wrote it. The date is there for the ages on the pages.
+_WRITES = text(
+    "SELECT current_date, "
+    + ", ".join(f"(SELECT sum(xmin::text::bigint) FROM sinkwatch.{rows})" for rows in _WATCHED)
+)
+
+
+def overview(connection: Connection) -> Overview:
+    """Cheap enough to poll."""
+    tracks = [Track(*row) for row in connection.execute(_TRACKS)]
+    red, amber, unseen, unseen_red, refused, failing = connection.execute(
+        _COUNTS, {"open": list(OPEN_STATES)}
+    ).one()
+    state = repr((tracks, connection.execute(_WRITES).one()))
+    version = hashlib.sha256(state.encode()).hexdigest()[:16]
+    name = read_site(connection).name
+    return Overview(name, tracks, red, amber, unseen, unseen_red, refused, failing, version)
+
+
+def scenes(connection: Connection, track: str) -> list[Scene]:
+    query = text(f"""
+        SELECT {", ".join(Scene.__dataclass_fields__)} FROM public.scenes
+        WHERE track = :track ORDER BY time""")
+    return [Scene(*row) for row in connection.execute(query, {"track": track})]

@@ -1,0 +1,150 @@
+"""The pages' answers, without a browser."""
+
+import csv
+import io
+import json
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+from flask import g
+from sqlalchemy import text
+
+from sinkwatch.dashboard.access import LOCAL_USER, User
+from sinkwatch.dashboard.app import create_app
+from sinkwatch.db import alerts, tables
+from tests.dashboard.calls import request
+from tests.dashboard.seeding import SeededTrack
+
+SENSOR = '=<a href="x">P1</a>'
+
+
+class Reader:
+    def __init__(self, engine, **options):
+        app, self.user = create_app(engine, **options), LOCAL_USER
+        app.before_request(lambda: setattr(g, "user", self.user))
+        self.client = app.test_client()
+        self.callbacks = self.client.get("/_dash-dependencies").json
+
+    def ask(self, output, **values):
+        body = request(self.callbacks, output, **values)
+        answer = self.client.post("/_dash-update-component", json=body)
+        assert answer.status_code in (200, 204), values
+        return answer.json["response"] if answer.status_code == 200 else {}
+
+    def page(self, address):
+        """All of it as one text. The map must answer too."""
+        self.ask("map.figure", address=address)
+        self.ask("dates.value", address=address)
+        return json.dumps(self.ask("lead.children", address=address), ensure_ascii=False)
+
+
+def add_sensor(site):
+    """It stands on the strongest point, and sinks 1 mm a day from the first scene."""
+    start, at = site.world.scenario.times[0], site.strongest
+    with site.engine.begin() as connection:
+        place = {"lon": site.lon[at], "lat": site.lat[at]}
+        connection.execute(tables.sensor.insert().values(id=1, name=SENSOR, **place))
+        reading = {"sensor": 1, "source": 0, "east_mm": np.nan, "north_mm": np.nan}
+        rows = [reading | {"time": start + timedelta(d), "up_mm": 500 - d} for d in range(30)]
+        connection.execute(tables.reading.insert(), rows)
+
+
+def test_every_address_gives_a_page_at_every_stage(one_engine):
+    reader = Reader(one_engine)
+    lists = [f"page={page}&skip=900" for page in ("alerts", "assets", "sensors", "scenes", "x")]
+    colours = [f"colour={name}" for name in ("displacement", "change", "height", "coherence", "x")]
+    odd = ["area=2,41,3,42", "area=0,0,1,1", "point=1,2,99999", "track=x", "coherence=2"]
+    site = None
+    for scenes in (0, 7, 20):
+        if scenes:
+            site = (site or SeededTrack(one_engine)).advance(scenes)
+        for query in (*lists, *colours, *odd):
+            assert "Overview" in reader.page(f"?{query}")
+        for subject in ("alert", "point", "asset", "sensor"):
+            assert f"There is no {subject}" in reader.page(f"?{subject}=99999")
+    assert "lost: no longer measured" in reader.page(f"?point={site.ids[0]}")
+
+    assert "Coregistration" not in reader.page("?page=scenes")
+    with one_engine.begin() as connection:
+        change = "UPDATE sinkwatch.scene SET alignment_residual_px = 0.042 WHERE source = '3.tif'"
+        connection.execute(text(change))
+    assert reader.page("?page=scenes").count('"0.042"') == 1
+
+
+def test_alerts_of_every_kind_and_their_filters(one_engine):
+    site, reader = SeededTrack(one_engine).advance(40), Reader(one_engine)
+    add_sensor(site)
+    sensed = {"track": None, "points": (), "sensors": (SENSOR,), "asset": "Old line"}
+    sizeless = {"size_mm": None, **sensed}
+    cases = [
+        ({"kind": "settlement", "value": -12.0, "threshold": 10}, "Amber level, 10 mm"),
+        ({"kind": "velocity", "value": -45.0, "level": "red", **sizeless}, "−45.0 mm/yr"),
+        ({"kind": "tilt", "value": 2.5, "assets": ("Old line",), **sizeless}, "2.5 mm/m"),
+        ({"kind": "sensor_disagreement", **sensed}, "sensor minus ground"),
+        ({"kind": "data_gap", "size_mm": None, "lon": None, "lat": None, "points": ()}, "stopped"),
+        ({"alternatives_mm": (-35.7,), "state": "retracted"}, "may instead be −35.7 mm"),
+    ]
+    for changes, shown in cases:
+        assert shown in reader.page(f"?alert={site.add_alert(**changes)}")
+
+    def listed(query):
+        page = reader.page(f"?page=alerts&{query}")
+        return [alert for alert in range(1, 7) if f'"?alert={alert}"' in page]
+
+    assert listed("") == [1, 2, 3, 4, 5]
+    filters = ("show=closed", "level=red", "kind=tilt", "find=OLD")
+    assert [listed(query) for query in filters] == [[6], [2], [3], [3]]
+
+
+def test_only_who_may_write_acknowledges_and_under_their_own_name(one_engine):
+    alert, reader = SeededTrack(one_engine).advance(40).add_alert(), Reader(one_engine)
+
+    def acknowledge(name):
+        typed = {"address": f"?alert={alert}", "name": name, "note": "Seen"}
+        refusal = reader.ask("refusal.children", **typed)["refusal"]["children"]
+        with one_engine.connect() as connection:
+            return refusal, alerts.read_acknowledgements(connection).get(alert)
+
+    assert acknowledge(" ") == ("Give your name, so that others know who has seen it.", None)
+    reader.user = User("vic", may_write=False)
+    assert reader.ask("form.hidden", address=f"?alert={alert}")["form"]["hidden"]
+    assert acknowledge("olga") == ("Only an operator can acknowledge an alert.", None)
+    reader.user = User("olga", may_write=True)
+    refusal, entry = acknowledge("someone else")
+    assert (refusal, entry.acknowledged_by, entry.note) == ("", "olga", "Seen")
+    assert datetime.now(UTC) - entry.time < timedelta(hours=1)
+
+
+def test_a_download_holds_what_is_plotted_and_names_stay_text(one_engine):
+    site, reader = SeededTrack(one_engine).advance(40), Reader(one_engine)
+    add_sensor(site)
+    address = f"?point={site.ids[site.strongest]}&motion=vertical"
+
+    file = reader.client.get(f"/series.csv{address}").data.decode("utf-8-sig")
+
+    rows = list(csv.DictReader(io.StringIO(file)))
+    mm = np.array([float(row["up_mm"]) for row in rows])
+    share = np.cos(np.radians(site.world.radar.incidence_deg))
+    assert mm[:40] == pytest.approx(site.series_mm[site.strongest, :40] / share, abs=0.01)
+    assert {row["series"] for row in rows[40:]} == {f"Sensor {SENSOR}"}
+    assert np.diff(mm[40:]) == pytest.approx(-1, abs=0.02)
+    assert mm[40 + 12] == pytest.approx(mm[1], abs=0.02), "laid on the middle of the first three"
+    for output in ("plot-0.figure", "map.figure"):
+        figure = json.dumps(reader.ask(output, address=address)[output.split(".")[0]])
+        assert "&lt;a href" in figure
+        assert "<a" not in figure
+
+
+def test_the_map_is_sent_once_and_tiles_are_a_choice(one_engine):
+    SeededTrack(one_engine).advance(15)
+    reader = Reader(one_engine, tiles="http://127.0.0.1/{z}/{x}/{y}.png", tiles_attribution="© Us")
+
+    first = reader.ask("map.figure")
+
+    assert first["map"]["figure"]["layout"]["images"][0]["source"].startswith("http://127.0.0.1/1")
+    assert "© Us" in json.dumps(first["legend"], ensure_ascii=False)
+    assert reader.ask("map.figure", drawn=first["drawn"]["data"]) == {}
+    radar = reader.ask("map.figure", address="?background=radar")
+    assert radar["map"]["figure"]["layout"]["images"] == []
+    assert reader.client.get("/background.png?v=%00").status_code == 404
