@@ -112,13 +112,13 @@ def test_an_unwritable_output(engine, tmp_path):
 
 
 def test_an_interrupted_export_keeps_the_earlier_file(engine, tmp_path, monkeypatch):
-    def interrupted(connection, what, file):
+    def interrupted(connection, subject, track, file):
         file.write(b"half")
         raise KeyboardInterrupt
 
     output = tmp_path / "out.csv"
     output.write_text("earlier")
-    monkeypatch.setitem(export_module._WRITERS, ".csv", interrupted)
+    monkeypatch.setattr(export_module, "write_csv", interrupted)
     with pytest.raises(KeyboardInterrupt):
         export(engine, "points", output)
 

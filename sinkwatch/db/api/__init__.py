@@ -1,0 +1,1 @@
+"""The public views, as the API and the exports read them."""
