@@ -11,7 +11,8 @@ import typer
 from typer import Argument, Option
 
 from sinkwatch import __version__
-from sinkwatch.cli.terminal import log_plainly, long_work, say
+from sinkwatch.cli import access
+from sinkwatch.cli.terminal import SiteFolder, log_plainly, long_work, say
 from sinkwatch.errors import UnavailableError, UserError
 
 if TYPE_CHECKING:
@@ -29,7 +30,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-SiteFolder = Annotated[Path, Argument(metavar="SITE", help="The folder that holds site.toml.")]
+app.add_typer(access.app, name="access")
+
 Port = Annotated[
     int | None,
     Option(min=0, max=65535, metavar="N", help="The dashboard's port; 0 is any free one."),
@@ -110,18 +112,21 @@ def run(
             run_once(site, control)
             return
         from sinkwatch.daemon.schedule import scheduled
-        from sinkwatch.dashboard import serve
+        from sinkwatch.dashboard.server import admit, serve
 
         page = site.dashboard
-        listen = (host or page.host, page.port if port is None else port)
-        public_host = page.url and page.url.split("/")[2]
+        host, public_host = host or page.host, page.url and page.url.split("/")[2]
+        admit(host, public_host, site.credentials_file)  # before the slow start, not after it
         with (
             open_daemon(site, control, settle=True) as daemon,
             serve(
                 daemon.engine,
-                *listen,
+                host,
+                page.port if port is None else port,
                 public_host,
                 daemon.post_box,
+                credentials=site.credentials_file,
+                pulse=daemon.pulse,
                 tiles=page.tiles,
                 tiles_attribution=page.tiles_attribution,
             ) as address,
@@ -151,20 +156,31 @@ def status(
 def export(
     folder: SiteFolder,
     what: Annotated[
-        str, Argument(metavar="WHAT", help="points, series, alerts, sensors, assets or tunnels.")
+        str,
+        Argument(metavar="WHAT", help="points, series, alerts, sensors, assets, tunnels or egms."),
     ],
     output: Annotated[
-        Path, Option("--output", "-o", metavar="FILE", help="Its extension sets the format.")
+        Path,
+        Option(
+            "--output", "-o", metavar="FILE", help="A .csv, .gpkg, .geojson, .parquet or .tif file."
+        ),
     ],
+    track: Annotated[
+        str | None, Option(metavar="NAME", help="Only this track's points or series.")
+    ] = None,
+    cell_m: Annotated[
+        float | None, Option(metavar="M", help="A GeoTIFF's cells, in metres; 20 by default.")
+    ] = None,
 ) -> None:
     """Write results to a file."""
     from sinkwatch import export as exports
     from sinkwatch.config import load_site
 
-    exports.check_request(what, output)
+    exports.check_request(what, output, track=track, cell_m=cell_m)
     with _database(load_site(folder)) as database:
-        rows = exports.export(database.engine, what, output)
-    say(f"Wrote {rows:,} row{'s' * (rows != 1)} to {output}")
+        count = exports.export(database.engine, what, output, track=track, cell_m=cell_m)
+    unit = "cell" if output.suffix.lower() in exports.RASTERS else "row"
+    say(f"Wrote {count:,} {unit}{'s' * (count != 1)} to {output}")
 
 
 @app.command()

@@ -6,8 +6,14 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
 
 from sinkwatch.daemon.control import Control, Meter, T, no_meter, stop_on_signals
+
+SiteFolder = Annotated[Path, Argument(metavar="SITE", help="The folder that holds site.toml.")]
 
 # In a file's name, these could drive the terminal or fail to encode.
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")

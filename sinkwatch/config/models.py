@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 FEWEST_SCENES = 5
 # The largest bored tunnels are under 20 m across and caverns some 60; more is another unit.
 MAX_DIAMETER_M = 100.0
+# An idle daemon shows that it is alive once a second.
+MIN_STUCK_SECONDS = 2.0
 
 
 class About(Table):
@@ -130,6 +132,8 @@ class Notify(Table):
 class Daemon(Table):
     poll_seconds: fields.Number = Field(default=30.0, gt=0)
     settle_seconds: fields.Number = Field(default=10.0, ge=0)
+    # Long enough for a large site's slowest step, the refit of all its points.
+    stuck_seconds: fields.Number = Field(default=3600.0, ge=MIN_STUCK_SECONDS)
 
 
 class Dashboard(Table):
@@ -203,6 +207,11 @@ class Site(Table):
         return self._folder
 
     @property
+    def credentials_file(self) -> Path:
+        """Outside the state folder, so that starting afresh does not open the dashboard to all."""
+        return self._folder / "credentials.json"
+
+    @property
     def state_folder(self) -> Path:
-        """Holds all that sinkwatch writes, apart from an external database."""
+        """Holds all that the daemon writes, apart from an external database."""
         return self._folder / "state"

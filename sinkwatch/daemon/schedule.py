@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 
@@ -11,11 +11,13 @@ from apscheduler.executors import pool
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from sinkwatch.daemon.alerts.watch import GapWatch
+from sinkwatch.daemon.control import Meter, T
 from sinkwatch.daemon.failures import log_failure
 from sinkwatch.daemon.notify.delivery import Recipient, deliver
 from sinkwatch.daemon.pipeline import Pipeline, poll
 from sinkwatch.daemon.service import Daemon
 from sinkwatch.db import locks
+from sinkwatch.health import Pulse
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +42,7 @@ def scheduled(daemon: Daemon, address: str, *, real_time: bool = True) -> Iterat
         job_defaults={"max_instances": 1, "coalesce": True, "misfire_grace_time": None},
         timezone=UTC,
     )
+    daemon.control.meter = _beating(daemon.control.meter, daemon.pulse)
     _schedule_polls(scheduler, daemon, daemon.pipeline(address), real_time)
     for recipient in daemon.recipients:
         _schedule_deliveries(scheduler, daemon, recipient)
@@ -55,6 +58,17 @@ def scheduled(daemon: Daemon, address: str, *, real_time: bool = True) -> Iterat
     scheduler.shutdown()
 
 
+def _beating(meter: Meter, pulse: Pulse) -> Meter:
+    """An archive is one long poll, which is not stuck while it comes to one scene after another."""
+
+    def beating(items: Sequence[T], task: str) -> Iterator[T]:
+        for item in meter(items, task):
+            yield item
+            pulse.beat()
+
+    return beating
+
+
 def _schedule_polls(
     scheduler: BackgroundScheduler, daemon: Daemon, pipeline: Pipeline, real_time: bool
 ) -> None:
@@ -63,6 +77,7 @@ def _schedule_polls(
 
     def job() -> None:
         nonlocal healthy, unsettled, last_poll
+        daemon.pulse.beat()
         # Files that are settling are looked at again as soon as they can be ready.
         pause = (
             min(timing.poll_seconds, timing.settle_seconds) if unsettled else timing.poll_seconds
@@ -83,6 +98,7 @@ def _schedule_polls(
         except Exception as error:
             healthy = False
             log_failure("Polling", error)
+        daemon.pulse.polled(failed=not healthy)
         last_poll = time.monotonic()
 
     tick_seconds = min(timing.poll_seconds, TICK_SECONDS)

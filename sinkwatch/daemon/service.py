@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 
 from sqlalchemy import Engine
 
+from sinkwatch.addresses import link_to
 from sinkwatch.config import Site
 from sinkwatch.daemon import checkpoints
 from sinkwatch.daemon.alerts.assets import AssetIndex
@@ -30,6 +31,7 @@ from sinkwatch.db.connect import open_database
 from sinkwatch.db.ground.assets import replace_assets
 from sinkwatch.errors import UnavailableError
 from sinkwatch.ground import Asset
+from sinkwatch.health import Pulse
 from sinkwatch.ingest import read_assets
 
 log = logging.getLogger(__name__)
@@ -47,6 +49,7 @@ class Daemon:
     recipients: list[Recipient]
     control: Control
     writer_lock: ExitStack
+    pulse: Pulse
     wake: threading.Event = field(default_factory=threading.Event)  # asks for a poll at once
 
     @property
@@ -103,17 +106,16 @@ def open_daemon(site: Site, control: Control, *, settle: bool) -> Iterator[Daemo
         log.info("%s: %s", site.name, database.description)
         _register(database.engine, site, feeds, assets)
         _warn_of_stranded_messages(database.engine, site)
+        pulse = Pulse(site.daemon.stuck_seconds)
         yield Daemon(
-            site, database.engine, feeds, sensors, assets, recipients, control, writer_lock
+            site, database.engine, feeds, sensors, assets, recipients, control, writer_lock, pulse
         )
 
 
 def run_once(site: Site, control: Control) -> None:
     """Process all that waits and send what is due. A message that fails waits for the next run."""
     with open_daemon(site, control, settle=False) as daemon:
-        host = site.dashboard.host.strip("[]")
-        address = f"http://{f'[{host}]' if ':' in host else host}:{site.dashboard.port}"
-        pipeline = daemon.pipeline(address)
+        pipeline = daemon.pipeline(link_to(site.dashboard.host, site.dashboard.port))
         outcome = poll(pipeline)
         GapWatch(pipeline).check(outcome.left, None)
         for feed in daemon.feeds:

@@ -1,5 +1,6 @@
 """Exit codes and messages."""
 
+import io
 import json
 import logging
 import os
@@ -14,7 +15,9 @@ import pytest
 
 from sinkwatch import __version__
 from sinkwatch.cli import main
+from sinkwatch.config.credentials import password_fits
 from sinkwatch.daemon import pipeline
+from sinkwatch.dashboard.safety import Keyring
 from sinkwatch.db.alerts import add_alert
 from tests.daemon.sites import SCENES, Site
 from tests.daemon.webhook import SECRET, running_webhook
@@ -75,6 +78,11 @@ def test_init_then_status_and_export_before_any_run(call, site, tmp_path):
         (["export", "site", "points", "-o", "a.doc"], "extension"),
         (["export", "site", "points", "-o", "no/a.csv"], "Cannot write no/a.csv"),
         (["export", "site", "points"], "--output"),
+        (["export", "site", "points", "-o", "a.tif", "--cell-m", "0"], "--cell-m"),
+        (["export", "site", "egms", "-o", "a.csv", "--track", "up"], "no results yet"),
+        (["access", "add", "site", "Ana"], "--role"),
+        (["access", "add", "site", " ", "--role", "viewer"], "The name must"),
+        (["access", "remove", "site", "Ana"], "Nobody has that name"),
         (["demo", "--keep", "site"], "is not empty"),
         (["stats"], "No such command"),
     ],
@@ -231,6 +239,29 @@ def test_acknowledging_beside_the_daemon(call, site):
         done = call("ack", site.folder, *arguments)
         assert (done.code, words in done.err) == (2, True)
     assert len(site.rows("SELECT * FROM alert_history")) == 2
+
+
+def test_giving_and_taking_access(call, site, monkeypatch):
+    file, password = site.folder / "credentials.json", "a long pässword"
+    keyring = Keyring(file)
+    monkeypatch.setattr(sys, "stdin", io.StringIO(f"too short\n{password}\r\n"))
+    add_ana = ("access", "add", site.folder, "Ana", "--role", "operator")
+    done = call(*add_ana)
+    assert (done.code, "too short" in done.err, file.exists()) == (2, False, False)
+    assert call(*add_ana).out == "Added Ana (operator)\n"
+    assert password_fits(password, keyring.named("ana"))
+
+    add_token = ("access", "add", site.folder, "Grafana", "--role", "viewer", "--token")
+    old, new = call(*add_token).out.strip(), call(*add_token).out.strip()
+    assert (keyring.with_token(old), keyring.with_token(new).name) == (None, "Grafana")
+    assert password not in file.read_text()
+    assert new not in file.read_text()
+    assert file.stat().st_mode & 0o777 == 0o600
+    listed = call("access", "list", site.folder).out
+    assert listed.split() == ["operator", "password", "Ana", "viewer", "token", "Grafana"]
+
+    assert call("access", "remove", site.folder, "grafana").out == "Removed Grafana\n"
+    assert (keyring.with_token(new), len(keyring)) == (None, 1)
 
 
 def test_notify_test_says_what_happened_for_each(call, site):

@@ -5,11 +5,10 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from sinkwatch.dashboard import serve
-from sinkwatch.dashboard.access import loopback_address
-from sinkwatch.dashboard.selection import Selection
+from sinkwatch.dashboard import serve, server
 from sinkwatch.errors import UnavailableError, UserError
 from tests.dashboard.outage import outage
+from tests.dashboard.safety.people import write_credentials
 
 
 def status(address, path, host=None):
@@ -55,22 +54,37 @@ def test_unusable_ports_are_explained(one_engine):
         pass
 
 
-@pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "192.0.2.1", "localhost.example"])
-def test_only_loopback_is_served(host):
-    with pytest.raises(UserError, match=r"SSH tunnel.*reverse proxy"):
-        loopback_address(host)
+def test_beyond_loopback_only_with_credentials(one_engine, tmp_path, monkeypatch):
+    asked, path = [], tmp_path / "credentials.json"
+
+    def listen_on_loopback(address, port):
+        asked.append(address)
+        return socket.create_server(("127.0.0.1", port))
+
+    monkeypatch.setattr(server, "_listen", listen_on_loopback)
+    for _ in ("no file", "nobody in it"):
+        for host in ("0.0.0.0", "::", "", "192.0.2.1", "localhost.example"):
+            with (
+                pytest.raises(UserError, match="sinkwatch access add"),
+                serve(one_engine, host, 0, credentials=path),
+            ):
+                pass
+        path.write_text('{"credentials": []}')
+    assert asked == []
+
+    write_credentials(path)
+    with serve(one_engine, "0.0.0.0", 0, credentials=path) as address:
+        assert (asked, urlsplit(address).hostname) == (["0.0.0.0"], socket.gethostname().lower())
+        local = f"http://127.0.0.1:{urlsplit(address).port}"
+        for host in (socket.gethostname(), "192.0.2.1:8050", "[2001:db8::1]"):
+            assert (status(local, "/healthz", host), status(local, "/", host)) == (200, 401)
+        assert status(local, "/healthz", "other.example") == 400
 
 
 def test_host_header_is_checked_on_every_route(one_engine):
     with serve(one_engine, "127.0.0.1", 0, public_host="Watch.example:8443") as address:
-        for path in ("/", "/healthz", "/_dash-layout", "/assets/dashboard.css"):
+        for path in ("/", "/healthz", "/_dash-layout", "/api/v1/alerts", "/assets/dashboard.css"):
             for host in ("localhost:9000", "127.0.0.1", "[::1]:8050", "watch.example"):
                 assert status(address, path, host) == 200
-            for host in ("other.example", "localhost.example", "[", ""):
+            for host in ("other.example", "localhost.example", "192.0.2.1", "[", ""):
                 assert status(address, path, host) == 400
-
-
-def test_selection_survives_the_url_and_ignores_nonsense():
-    selection = Selection(track="up & down/é", alert=3, point=12)
-    assert Selection.parse(selection.search()) == selection
-    assert Selection.parse(f"?alert=three&point={'9' * 30}&other=1") == Selection()

@@ -8,7 +8,8 @@ import pytest
 
 from sinkwatch.daemon.sensors.posts import PostBox
 from sinkwatch.dashboard.api import MAX_POST_BYTES
-from sinkwatch.dashboard.app import create_app
+from sinkwatch.dashboard.safety import Keyring, Reach
+from sinkwatch.dashboard.server import build_app
 from sinkwatch.db.connect import open_database
 from sinkwatch.db.ground.sources import count_posts
 from tests.dashboard.outage import outage
@@ -33,7 +34,8 @@ def post(app, body=BODY, **headers):
 
 
 def test_what_is_refused_is_explained_and_not_stored(engine, embedded_server_url):
-    app = create_app(engine, "watch.example", PostBox(engine, threading.Event()))
+    reach = Reach(public_host="watch.example")
+    app = build_app(engine, reach, Keyring(), PostBox(engine, threading.Event()))
     for answer, status, words in [
         (post(app, Origin="http://other.example"), 403, "other web sites"),
         (post(app, Origin="http://localhost:9"), 403, "other web sites"),
@@ -45,7 +47,7 @@ def test_what_is_refused_is_explained_and_not_stored(engine, embedded_server_url
         (post(app, b"\xff\xfe\xfd"), 400, "not JSON"),
         (post(app, "[" * 100_000), 400, "nested too deeply"),
         (post(app, json.dumps([READING, {"sensor": "S2", "up": 1}])), 400, "reading 2"),
-        (post(create_app(engine)), 409, "[sensors]"),
+        (post(build_app(engine, reach, Keyring())), 409, "[sensors]"),
     ]:
         assert (answer.status_code, words in answer.json["error"]) == (status, True), answer.json
     with outage(engine, embedded_server_url):
