@@ -63,7 +63,9 @@ def run_demo(
         site = load_site(folder)
         daemon = stack.enter_context(open_daemon(site, control, settle=True))
         host, first_choice = site.dashboard.host, site.dashboard.port if port is None else port
-        dashboard = partial(serve, daemon.engine, host, post_readings=daemon.post_box)
+        dashboard = partial(
+            serve, daemon.engine, host, post_readings=daemon.post_box, pulse=daemon.pulse
+        )
         try:
             address = stack.enter_context(dashboard(first_choice))
         except UnavailableError:

@@ -55,14 +55,15 @@ def test_the_drive_is_played_to_its_end_and_an_alert_is_acknowledged(
     assert float(worst["size_mm"]) < -8
 
     chromium = request.getfixturevalue("chromium")  # all the above holds without one
-    with notified(site, world) as link, browsing(chromium, link.partition("/?")[0]) as page:
+    (sunk,) = (a["alert"] for a in alerts if (a["kind"], a["asset"]) == ("settlement", "Line 1"))
+    with notified(site, world, sunk) as link, browsing(chromium, link.partition("/?")[0]) as page:
         acknowledge(page, link)
         look_around(page)
 
 
 @contextmanager
-def notified(site, world):
-    """Run the demo's site on with a recipient, and let a marker sink to the red level."""
+def notified(site, world, alert):
+    """Run the demo's site on with a recipient, and a marker that turns the alert red."""
     lon, lat = world.lon_lat(*DEMO.sensors["L1"])
     time = DEMO.times[-1] + timedelta(days=1)
     reading = f"sensor,lon,lat,time,up_mm\nL1,{lon:.7f},{lat:.7f},{time.isoformat()},-31\n"
@@ -71,10 +72,10 @@ def notified(site, world):
         with (site / "site.toml").open("a") as file:
             file.write(f'[[notify]]\nname = "ops"\nurl = "{webhook.url}"\n')
         with running(site.parent / "run.log", "run", site, "--port", 0) as daemon:
-            wanted = re.compile(r"settlement.*red level.*?(http://\S+alert=\d+)", re.DOTALL)
+            wanted = re.compile(rf"http://\S+alert={alert}\b")
             yield daemon.wait_for(
                 lambda: wanted.search("\n".join(m["message"] for m in webhook.messages))
-            )[1]
+            )[0]
 
 
 def acknowledge(page, link):

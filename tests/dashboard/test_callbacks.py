@@ -7,23 +7,23 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
-from flask import g
 from sqlalchemy import text
 
-from sinkwatch.dashboard.access import LOCAL_USER, User
-from sinkwatch.dashboard.app import create_app
+from sinkwatch.dashboard.safety import Keyring, Reach
+from sinkwatch.dashboard.server import build_app
 from sinkwatch.db import alerts, tables
 from tests.dashboard.calls import request
+from tests.dashboard.safety.people import OPERATOR, VIEWER, sign_in, write_credentials
 from tests.dashboard.seeding import SeededTrack
 
 SENSOR = '=<a href="x">P1</a>'
 
 
 class Reader:
-    def __init__(self, engine, **options):
-        app, self.user = create_app(engine, **options), LOCAL_USER
-        app.before_request(lambda: setattr(g, "user", self.user))
-        self.client = app.test_client()
+    def __init__(self, engine, credentials=None, user=None, **options):
+        self.client = build_app(engine, Reach(), Keyring(credentials), **options).test_client()
+        if user:
+            sign_in(self.client, user)
         self.callbacks = self.client.get("/_dash-dependencies").json
 
     def ask(self, output, **values):
@@ -97,7 +97,8 @@ def test_alerts_of_every_kind_and_their_filters(one_engine):
     assert [listed(query) for query in filters] == [[6], [2], [3], [3]]
 
 
-def test_only_who_may_write_acknowledges_and_under_their_own_name(one_engine):
+def test_only_who_may_write_acknowledges_and_under_their_own_name(one_engine, tmp_path):
+    people = write_credentials(tmp_path / "credentials")
     alert, reader = SeededTrack(one_engine).advance(40).add_alert(), Reader(one_engine)
 
     def acknowledge(name):
@@ -107,12 +108,12 @@ def test_only_who_may_write_acknowledges_and_under_their_own_name(one_engine):
             return refusal, alerts.read_acknowledgements(connection).get(alert)
 
     assert acknowledge(" ") == ("Give your name, so that others know who has seen it.", None)
-    reader.user = User("vic", may_write=False)
+    reader = Reader(one_engine, people, VIEWER)
     assert reader.ask("form.hidden", address=f"?alert={alert}")["form"]["hidden"]
-    assert acknowledge("olga") == ("Only an operator can acknowledge an alert.", None)
-    reader.user = User("olga", may_write=True)
+    assert acknowledge(OPERATOR) == ("Only an operator can acknowledge an alert.", None)
+    reader = Reader(one_engine, people, OPERATOR)
     refusal, entry = acknowledge("someone else")
-    assert (refusal, entry.acknowledged_by, entry.note) == ("", "olga", "Seen")
+    assert (refusal, entry.acknowledged_by, entry.note) == ("", OPERATOR, "Seen")
     assert datetime.now(UTC) - entry.time < timedelta(hours=1)
 
 

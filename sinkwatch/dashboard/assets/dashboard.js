@@ -47,6 +47,10 @@ window.dash_clientside.sinkwatch = (() => {
     go(href);
   });
 
+  // A finger on a plot scrolls the page; Plotly would zoom. Taps still arrive, as clicks.
+  const scrollPast = (event) => event.target.closest(".panel .plot") && event.stopPropagation();
+  document.addEventListener("touchstart", scrollPast, { capture: true, passive: true });
+
   // After a session has expired, loading the page again leads to the login and back.
   const fetchPlainly = window.fetch;
   window.fetch = async (...request) => {

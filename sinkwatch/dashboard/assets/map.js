@@ -20,6 +20,7 @@
     if (!plot.layout.meta || !plot.offsetWidth) return;
     const { xaxis, yaxis } = plot._fullLayout;
     const data = { revision: plot.layout.meta.revision, at: box(plot, xaxis.range, yaxis.range) };
+    data.pixels = Math.round(Math.sqrt(plot.offsetWidth * plot.offsetHeight));
     drawRuler((xaxis.range[1] - xaxis.range[0]) / plot.offsetWidth);
     if (byReader) page.note({ at: data.at });
     if (JSON.stringify(data) === reported) return;

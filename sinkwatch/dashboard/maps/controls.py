@@ -31,7 +31,7 @@ def legend(view: View, sheet: Sheet | None, thinned: bool, credit: str | None) -
     """Written as HTML, because Plotly's colour bar does not fit a phone."""
     keys = {"sensor": view.sensors, "asset": view.assets, "alert": view.alert or view.open_alerts}
     marks = [html.Span(key.capitalize(), className=f"key {key}") for key in keys if keys[key]]
-    hint = "Each dot reflects the radar. Click one, or select an area."
+    hint = "Dots are radar points. Click one, or select an area."
     if sheet is None or sheet.extent is None:
         hint = "No point has such a value." if sheet else "Points appear with the first results."
     elif thinned:

@@ -12,9 +12,11 @@ from sinkwatch.dashboard.parts.address import Address, Box
 from sinkwatch.dashboard.parts.view import View
 from sinkwatch.dashboard.plots import style
 from sinkwatch.db.pictures import read_background
+from sinkwatch.values import Ints
 
 MAP_POINTS = 20_000  # more make panning slow on a phone
 BEYOND_VIEW = 0.2  # points are sent this share beyond each edge, so a short drag shows no gap
+USUAL_PIXELS = 750  # the side of a square as large as the map, until the browser has told
 # Backgrounds are faded, or they would drown the points.
 RADAR_OPACITY, TILE_OPACITY = 0.38, 0.7
 
@@ -51,7 +53,9 @@ def draw(view: View, viewport: Json | None, drawn: Json | None, ground: Tiles) -
     if viewport and viewport["revision"] == revision:
         seen = Address.parse(f"at={viewport['at']}").at or opening
 
-    rows, size, thinned = _choose(sheet, seen, address.coherence)
+    rows, in_view = _choose(sheet, seen, address.coherence)
+    size = figure.marker_size(in_view, (viewport or {}).get("pixels", USUAL_PIXELS))
+    thinned = in_view > MAP_POINTS
     tiled = ground.template if address.background != "radar" else None
     pictures = [(f"background.png?v={radar.digest}", radar_box)] if radar and radar_box else []
     pictures = list(tiles(tiled, seen)) if tiled else pictures
@@ -81,17 +85,15 @@ def draw(view: View, viewport: Json | None, drawn: Json | None, ground: Tiles) -
     return result, controls.switches(view, ground.template is not None), legend, now
 
 
-def _choose(
-    sheet: layers.Sheet | None, seen: Box, min_coherence: float | None
-) -> tuple[Any, int, bool]:
-    """The rows to draw, the size of their dots, and whether any in view are left out."""
+def _choose(sheet: layers.Sheet | None, seen: Box, min_coherence: float | None) -> tuple[Ints, int]:
+    """The rows to draw, and how many points lie in and around the view."""
     if sheet is None:
-        return np.zeros(0, int), 0, False
+        return np.zeros(0, int), 0
     near = layers.within(sheet.layer, grown(seen, BEYOND_VIEW), min_coherence)
-    size = figure.marker_size(len(near))
+    in_view = len(near)
     if len(sheet.layer.point) <= MAP_POINTS:
         near = layers.within(sheet.layer, None, min_coherence)
-    return layers.thinned(sheet, near, MAP_POINTS), size, len(near) > MAP_POINTS
+    return layers.thinned(sheet, near, MAP_POINTS), in_view
 
 
 def _spacing_m(sheet: layers.Sheet | None) -> float:

@@ -67,9 +67,9 @@ def points_trace(sheet: Sheet | None, rows: Ints, frame: Frame, colour: str, siz
     }
 
 
-def marker_size(in_view: int) -> int:
-    """Smaller as points get denser."""
-    return int(np.clip(320 / np.sqrt(max(in_view, 1)), 4, 10))
+def marker_size(in_view: int, pixels: float) -> int:
+    """Smaller as points get denser on a map of `pixels` squared."""
+    return int(np.clip(0.45 * pixels / np.sqrt(max(in_view, 1)), 4, 10))
 
 
 def images(pictures: Sequence[tuple[str, Box]], frame: Frame, opacity: float) -> list[Trace]:

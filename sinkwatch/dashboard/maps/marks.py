@@ -95,7 +95,9 @@ def outlines(view: View, frame: Frame, width_m: float, spacing_m: float) -> dict
         path = "M" + "L".join(f"{x:.1f},{y:.1f}" for x, y in ring) + "Z"
         stroke = {"color": colour, "width": 2 if view.alert else 1.5, "dash": "5px,3px"}
         shapes.insert(0, {"type": "path", "path": path, "line": stroke})
-        x, y = ring[ring[:, 1].argmax()].tolist()
+        east_m = place_m[-1, 0]  # where it is strongest
+        upright = shapely.LineString([(east_m, ring[:, 1].min()), (east_m, ring[:, 1].max() + 1)])
+        x, y = float(east_m), float(upright.intersection(shapely.Polygon(ring)).bounds[3])
         gaps_m = [np.hypot(x - label["x"], y - label["y"]) for label in labels]
         if (
             len(labels) < LABELLED_ALERTS

@@ -99,7 +99,7 @@ def legend(figure: Figure | None) -> Component | None:
     for one in sorted(drawn, key=lambda one: one.get("legendrank", 0 if "mode" in one else 3000)):
         if "fillcolor" in one:
             kind, colour = "fill", one["fillcolor"]
-        elif one.get("mode") == "markers":
+        elif "symbol" in one.get("marker", ()):
             kind, colour = one["marker"]["symbol"], one["marker"]["color"]
         else:
             kind, colour = one.get("line", {}).get("dash"), one.get("line", {}).get("color")
