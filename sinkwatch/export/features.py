@@ -109,7 +109,13 @@ def write_vector(connection: Connection, request: Request, path: Path) -> int:
                 folder = Path(plain, "folder")
                 folder.symlink_to(path.parent)
                 pyogrio.write_arrow(reader, folder / path.name, layer=request.what, **options)
+                found = pyogrio.read_info(folder / path.name, force_feature_count=True)
         except (DataLayerError, DataSourceError, RuntimeError) as error:
             # On its way through C, an outage or Ctrl-C becomes a nameless error.
             raise stream.failure or OSError(str(error).partition("\n")[0]) from None
+    # GDAL writes the last features and the index on closing, and raises nothing if that fails.
+    needs_index = is_package and stream.has_geometry
+    is_whole = found["capabilities"]["fast_spatial_filter"] or not needs_index
+    if found["features"] != stream.rows or not is_whole:
+        raise OSError("part of it did not reach the disk")
     return stream.rows

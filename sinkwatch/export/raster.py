@@ -1,12 +1,14 @@
 """One track's points as a GeoTIFF. The server averages each cell; one tile is held at a time."""
 
 import math
+from contextlib import suppress
 from itertools import chain, groupby
 from pathlib import Path
 
 import numpy as np
 import rasterio
 from pyproj import Geod
+from rasterio.errors import RasterioIOError
 from rasterio.transform import Affine
 from rasterio.windows import Window
 from sqlalchemy import Connection
@@ -82,7 +84,7 @@ def _grid(bounds: tuple[float, float, float, float], cell_m: float) -> tuple[Gri
 
 def _check(path: Path, written: list[tuple[Window, int]]) -> None:
     """GDAL writes its last tiles on closing, and raises nothing if the disk is full by then."""
-    with rasterio.open(path) as raster:
-        for window, count in written:
-            if np.isfinite(raster.read(raster.count, window=window)).sum() != count:
-                raise OSError("part of it did not reach the disk")
+    with suppress(RasterioIOError), rasterio.open(path) as raster:
+        if all(np.isfinite(raster.read(raster.count, window=w)).sum() == n for w, n in written):
+            return
+    raise OSError("part of it did not reach the disk")

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import resource
 import sqlite3
 import struct
 from contextlib import closing
@@ -196,3 +197,18 @@ def test_a_failure_halfway_keeps_the_earlier_file(
     with pytest.raises(failure):
         export(filled, "points", output)
     assert (list(tmp_path.iterdir()), output.read_text()) == ([output], "earlier")
+
+
+@pytest.mark.parametrize("extension", [".csv", ".gpkg", ".geojson", ".parquet", ".tif"])
+def test_a_disk_that_fills_at_the_very_end_is_noticed(filled, tmp_path, extension):
+    output = tmp_path / f"out{extension}"
+    export(filled, "points", output, track=TRACK)
+    whole, limits = output.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    for missing_bytes in (3, 200):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (len(whole) - missing_bytes, limits[1]))
+        try:
+            with pytest.raises(UserError, match="Cannot write"):
+                export(filled, "points", output, track=TRACK)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (list(tmp_path.iterdir()), output.read_bytes()) == ([output], whole)
