@@ -8,10 +8,12 @@ import json
 import os
 import tempfile
 import time
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+import psutil
 from sqlalchemy import Engine
 
 from sinkwatch.dashboard import serve
@@ -73,14 +75,24 @@ def fill(engine: Engine, count: int, scenes: int) -> None:
     results.tidy(engine)
 
 
-def measure(address: str, count: int) -> None:
+def cpu_seconds(server: psutil.Process) -> float:
+    """Of this process and of the database's. Other load stretches it less than the clock."""
+    total = time.process_time()
+    for process in (server, *server.children()):
+        with suppress(psutil.NoSuchProcess):
+            total += sum(process.cpu_times()[:4])  # with children that have ended
+    return total
+
+
+def measure(address: str, count: int, server: psutil.Process) -> None:
     callbacks = json.loads(fetch(f"{address}/_dash-dependencies"))
     random, timings = np.random.default_rng(1), {}
 
     def ask(name: str, output: str, **values: object) -> dict:
-        start = time.perf_counter()
+        before, start = cpu_seconds(server), time.perf_counter()
         answer = fetch(f"{address}/_dash-update-component", request(callbacks, output, **values))
-        timings.setdefault(name, []).append((time.perf_counter() - start, len(answer)))
+        seconds = time.perf_counter() - start
+        timings.setdefault(name, []).append((seconds, cpu_seconds(server) - before, len(answer)))
         return json.loads(answer)["response"]
 
     first = ask("First map after a new scene", "map.figure")
@@ -96,12 +108,12 @@ def measure(address: str, count: int) -> None:
         ask("A point's series", "plot-0.figure", address=f"?point={random.integers(count) + 1}")
         ask("Poll for news", "version.data")
 
-    print("| Request | Median, s | Slowest, s | Largest answer, kB |\n|---|---|---|---|")
+    print("| Request | Median, s | Slowest, s | Median CPU, s | Largest answer, kB |")
+    print("|---|---|---|---|---|")
     for name, runs in timings.items():
-        seconds, size = np.transpose(runs)
-        print(
-            f"| {name} | {np.median(seconds):.2f} | {seconds.max():.2f} | {size.max() / 1e3:.0f} |"
-        )
+        seconds, cpu, size = np.transpose(runs)
+        cells = [f"{s:.2f}" for s in (np.median(seconds), seconds.max(), np.median(cpu))]
+        print(f"| {name} | {' | '.join(cells)} | {size.max() / 1e3:.0f} |")
     print(f"\nLoad average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
 
 
@@ -117,10 +129,11 @@ def main() -> None:
     ):
         with database.engine.connect() as connection:
             filled = bool(tracks.read_tracks(connection))
+            backend = connection.exec_driver_sql("SELECT pg_backend_pid()").scalar()
         if not filled:
             fill(database.engine, options.points, options.scenes)
         with serve(database.engine, "127.0.0.1", 0) as address:
-            measure(address, options.points)
+            measure(address, options.points, psutil.Process(backend).parent())
 
 
 if __name__ == "__main__":

@@ -48,10 +48,8 @@ def series_figure(chart: Chart) -> Figure:
     if chart.onset is not None:
         (at,) = style.dates(as_times([chart.onset]))
         stroke = {"color": style.INK, "width": 1, "dash": "dot"}
-        label = {"text": " Onset", "textposition": "start", "textangle": 0}
-        label |= {"xanchor": "left", "yanchor": "bottom"}
         span = {"x0": at, "x1": at, "y0": 0, "y1": 1, "yref": "paper"}
-        shapes.append({"type": "line", "line": stroke, "label": label, **span})
+        shapes.append({"type": "line", "line": stroke, "name": "Onset", **span})
     title = style.VERTICAL if chart.vertical else style.LINE_OF_SIGHT
     revision = [curve.name for curve in chart.radar or curves], chart.vertical
     x = style.axis(type="date")
