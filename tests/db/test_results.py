@@ -95,8 +95,8 @@ def test_scenes_have_no_quality_until_reported(connection):
     store_update(connection, TRACK, make_update(make_points(1), [0]))
 
     assert rows(connection, "SELECT * FROM scenes ORDER BY time LIMIT 2") == [
-        (TRACK, time_of(0), "0.tif", 0, None, 0.9, 1, 2.5),
-        (TRACK, time_of(1), "1.tif", 10, None, None, None, None),
+        (TRACK, time_of(0), "0.tif", 0, None, 0.9, 1, 2.5, None),
+        (TRACK, time_of(1), "1.tif", 10, None, None, None, None, None),
     ]
 
 
