@@ -109,6 +109,7 @@ scene = Table(
     Column("atmosphere_std_mm", Double),
     # The previous pass that its rows in `pass_value` assume; NULL while they are outdated.
     Column("values_since", Time),
+    Column("alignment_residual_px", Double),
 )
 
 input_file = Table(

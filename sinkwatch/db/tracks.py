@@ -45,6 +45,7 @@ class Track:
 class Scene:
     acquisition: Acquisition
     source: str  # the input file's name
+    alignment_residual_px: float | None = None  # None unless sinkwatch coregistered it
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,7 @@ def set_datum_digest(connection: Connection, track: str, digest: str | None) -> 
 def save_scene(connection: Connection, track: str, scene: Scene) -> None:
     """Add a scene, or replace the one of the same time. An earlier time calls for a replay."""
     row = {"track": track, "source": scene.source, **asdict(scene.acquisition)}
+    row["alignment_residual_px"] = scene.alignment_residual_px
     _upsert(connection, tables.scene, row)
 
 
@@ -124,7 +126,10 @@ def read_scenes(connection: Connection, track: str) -> list[Scene]:
     """In time order, which is their order in the stack."""
     scene = tables.scene
     rows = connection.execute(select(scene).where(scene.c.track == track).order_by(scene.c.time))
-    return [Scene(Acquisition(r.time, r.bperp_m, r.temperature_c), r.source) for r in rows]
+    return [
+        Scene(Acquisition(r.time, r.bperp_m, r.temperature_c), r.source, r.alignment_residual_px)
+        for r in rows
+    ]
 
 
 def record_file(connection: Connection, file: InputFile) -> None:

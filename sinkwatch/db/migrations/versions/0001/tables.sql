@@ -29,6 +29,7 @@ CREATE TABLE sinkwatch.scene (
     weight double precision,
     atmosphere_std_mm double precision,
     values_since timestamptz,
+    alignment_residual_px double precision,
     PRIMARY KEY (track, time)
 );
 

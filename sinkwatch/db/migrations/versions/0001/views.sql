@@ -52,7 +52,8 @@ SELECT track, time, source,
     nullif(temperature_c, 'NaN') AS temperature_c,
     nullif(coherence, 'NaN') AS coherence,
     nullif(weight, 'NaN') AS weight,
-    nullif(atmosphere_std_mm, 'NaN') AS atmosphere_std_mm
+    nullif(atmosphere_std_mm, 'NaN') AS atmosphere_std_mm,
+    nullif(alignment_residual_px, 'NaN') AS alignment_residual_px
 FROM sinkwatch.scene;
 COMMENT ON VIEW public.scenes IS 'Accepted passes of the satellite';
 
