@@ -61,7 +61,7 @@ class Geometry:
     lat: Floats
     height_m: Floats
     incidence_deg: Floats
-    heading_deg: Floats  # flight direction, clockwise from north; the radar looks right
+    heading_deg: Floats  # of flight, clockwise from north; plus 180° if the radar looks left
     slant_range_m: Floats
     inside: Mask  # in the area of interest, with every layer known
     wavelength_m: float

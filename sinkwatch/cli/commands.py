@@ -73,7 +73,7 @@ def demo(
 def init(
     folder: SiteFolder,
     source: Annotated[
-        Path | None, Option("--from", metavar="FOLDER", help="Use the scenes in this folder.")
+        Path | None, Option("--from", metavar="FOLDER", help="Use the data in this folder.")
     ] = None,
 ) -> None:
     """Write a new site's site.toml."""
@@ -83,6 +83,8 @@ def init(
     say(f"Wrote {new.config}")
     for found in new.found:
         say(f"Found {found}")
+    for warning in new.warnings:
+        say(f"Warning: {warning}")
     say("Next:")
     for step in (*new.to_do, f"sinkwatch run {shlex.quote(str(folder))}"):
         say(f"  {step}")

@@ -6,8 +6,9 @@ from `sinkwatch.config.create`.
 
 from sinkwatch.config.fields import AreaSetting
 from sinkwatch.config.load import CONFIG_NAME, DATABASE_URL_VARIABLE, load_site
-from sinkwatch.config.models import Alerts, Asset, Notify, Processing, Site, Track
+from sinkwatch.config.models import Alerts, Asset, Notify, Processing, Site
 from sinkwatch.config.sensors import Columns, ReadOptions, Sensors
+from sinkwatch.config.tracks import Track
 
 __all__ = [
     "CONFIG_NAME",

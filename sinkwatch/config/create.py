@@ -2,31 +2,27 @@
 
 import json
 import os
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sinkwatch.config.fields import SENTINEL_1_WAVELENGTH_M
 from sinkwatch.config.load import CONFIG_NAME, site_folder
-from sinkwatch.config.models import Processing
+from sinkwatch.config.models import FEWEST_SCENES, Processing
 from sinkwatch.errors import UserError
-from sinkwatch.ingest import Recognised, recognise
-from sinkwatch.ingest.geometry import BANDS
+from sinkwatch.ingest import Recognised
+from sinkwatch.ingest.formats.raster.survey import without_data
+from sinkwatch.ingest.formats.recognise import recognise
 
-_TEMPLATE = """\
+_HEAD = """\
 # Relative paths start at this file's folder.
 
 [site]
 name = {name}
-# area = [2.15, 41.38, 2.18, 41.40]  # west, south, east, north; or a GeoJSON file
-
-[[tracks]]  # one for each viewing geometry
-name = "main"
-format = "raster"  # NAME.tif (complex, aligned) with NAME.json (its time)
-inbox = {inbox}
-geometry = {geometry}
-wavelength_m = {wavelength_m}  # Sentinel-1's; change it for any other radar
-multilooked = false  # true if pixels are averages of several looks
-
+# area = [{area}]  # west, south, east, north; or a GeoJSON file
+"""
+_EXAMPLE_AREA = (2.15, 41.38, 2.18, 41.40)
+_TAIL = """\
 [alerts]
 min_size_mm = 3.0  # smaller changes raise nothing
 red_size_mm = 15.0  # from this size an alert is red
@@ -44,41 +40,103 @@ red_size_mm = 15.0  # from this size an alert is red
 # [[notify]]
 # url_env = "SINKWATCH_NOTIFY_URL"  # a variable that holds an Apprise URL: mail, Slack, webhook
 """
+_COMMENTS = {
+    "wavelength_m": "the radar's; Sentinel-1 has 0.05546576",
+    "multilooked": "true if pixels are averages of several looks",
+    "coregister": "true if the scenes are not aligned yet",
+    "dem": "heights in metres over the area, in any raster format and projection",
+    "dem_datum": '"geoid" for heights above sea level, or "ellipsoid"',
+    "orbits": "the folder of orbit files",
+    "incidence_deg": "from the vertical",
+    "heading_deg": "of flight, clockwise from north",
+}
 
 
 @dataclass(frozen=True)
 class NewSite:
     config: Path
     found: tuple[str, ...]  # sentences for the user
+    warnings: tuple[str, ...]
     to_do: tuple[str, ...]
 
 
 def init_site(folder: Path | str, source: Path | str | None = None) -> NewSite:
-    """Writes a site.toml that loads. The scenes in `source`, if given, become its inbox."""
+    """Writes a site.toml that loads. The data in `source`, if given, become its tracks."""
     folder = site_folder(folder)
     config = folder / CONFIG_NAME
     if os.path.lexists(config):
         raise UserError(f"{config} exists already; edit it, or choose another folder")
-    data = None if source is None else recognise(Path(source).expanduser().resolve())
-    inbox = data.inbox if data else folder / "inbox"
-    geometry = data.geometry if data and data.geometry else folder / "geometry.tif"
-    text = _TEMPLATE.format(
-        name=_quoted(folder.name.strip() or "Site"),
-        inbox=_quoted(_from_site(inbox, folder)),
-        geometry=_quoted(_from_site(geometry, folder)),
-        wavelength_m=SENTINEL_1_WAVELENGTH_M,
-    )
+    found = [] if source is None else _named(recognise(Path(source).expanduser().resolve()))
+    tracks = found or [without_data(folder / "inbox")]
+    min_scenes = _min_scenes(tracks)
     try:
-        content = text.encode()
+        content = "\n".join(_tables(folder, tracks, min_scenes)).encode()
         folder.mkdir(parents=True, exist_ok=True)
-        inbox.mkdir(exist_ok=True)
+        if not found:
+            tracks[0].inbox.mkdir(exist_ok=True)
         with config.open("xb") as file:
             file.write(content)
     except UnicodeEncodeError:
         raise UserError(f"{config} cannot hold a path that is not valid UTF-8; rename it") from None
     except OSError as error:
         raise UserError(f"{error.filename or config} cannot be made: {error.strerror}") from None
-    return NewSite(config, _found(data), _to_do(data, inbox, geometry))
+    warnings = _merged(tracks, [track.warnings for track in tracks])
+    if min_scenes < Processing().min_scenes:
+        warnings.append(
+            f"There are only {min_scenes} dates, so min_scenes = {min_scenes} is written in place "
+            f"of {Processing().min_scenes}. Expect fewer points and less certain results."
+        )
+    to_do = _merged(tracks, [track.needs for track in tracks]) + [
+        f"Put {_what_arrives(track)} in {track.inbox}; results start at {min_scenes}."
+        for track in tracks
+        if len(track.times) < min_scenes
+    ]
+    return NewSite(config, tuple(map(_found, found)), tuple(warnings), tuple(to_do))
+
+
+def _named(tracks: Sequence[Recognised]) -> list[Recognised]:
+    """With names that differ: their folders' where the formats gave none, else numbered."""
+    if len(tracks) > 1:
+        tracks = [replace(t, name=_folder_name(t)) if t.name == "main" else t for t in tracks]
+    named, seen = [], Counter[str]()
+    for track in tracks:
+        seen[track.name.casefold()] += 1
+        count = seen[track.name.casefold()]
+        named.append(track if count == 1 else replace(track, name=f"{track.name}-{count}"))
+    return named
+
+
+def _folder_name(track: Recognised) -> str:
+    folder = track.inbox.parent if track.inbox.name.lower() == "inbox" else track.inbox
+    return folder.name.strip() or track.name
+
+
+def _min_scenes(tracks: Sequence[Recognised]) -> int:
+    """The default, or the length of the shortest stack that can give results at all."""
+    lengths = (len(set(track.times)) for track in tracks)
+    return min([Processing().min_scenes, *(n for n in lengths if n >= FEWEST_SCENES)])
+
+
+def _tables(folder: Path, tracks: Sequence[Recognised], min_scenes: int) -> Iterator[str]:
+    extent = next((track.extent for track in tracks if track.extent), _EXAMPLE_AREA)
+    area = ", ".join(f"{round(edge, 4)}" for edge in map(float, extent))
+    yield _HEAD.format(name=_quoted(folder.name.strip() or "Site"), area=area)
+    for track in tracks:
+        lines = ["[[tracks]]  # one for each viewing geometry"]
+        keys = {"name": track.name, "format": track.format, "inbox": track.inbox, **track.settings}
+        for key, value in keys.items():
+            comment = f"  # {_COMMENTS[key]}" if key in _COMMENTS else ""
+            lines.append(f"{key} = {_value(value, folder)}{comment}")
+        yield "\n".join([*lines, ""])
+    if min_scenes < (usual := Processing().min_scenes):
+        yield f"[processing]\nmin_scenes = {min_scenes}  # all there were; {usual} is usual\n"
+    yield _TAIL
+
+
+def _value(value: object, folder: Path) -> str:
+    if isinstance(value, Path):
+        return _quoted(_from_site(folder / value, folder))
+    return _quoted(value) if isinstance(value, str) else str(value).lower()
 
 
 def _from_site(path: Path, folder: Path) -> str:
@@ -94,26 +152,22 @@ def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", r"\u007f")
 
 
-def _found(data: Recognised | None) -> tuple[str, ...]:
-    if data is None:
-        return ()
-    scenes = f"{len(data.times)} scene{'s' * (len(data.times) != 1)}"
-    span = f", {data.times[0]:%Y-%m-%d} to {data.times[-1]:%Y-%m-%d}" if data.times else ""
-    found = [f"{scenes} in the {data.format} format in {data.inbox}{span}"]
-    if data.geometry:
-        found.append(f"the geometry in {data.geometry}")
-    return tuple(found)
+def _merged(tracks: Sequence[Recognised], sentences: Sequence[Sequence[str]]) -> list[str]:
+    """What holds for all tracks is said once, and the rest with its track's name."""
+    lines = (
+        line if all(line in other for other in sentences) else f"{track.name}: {line}"
+        for track, own in zip(tracks, sentences, strict=True)
+        for line in own
+    )
+    return list(dict.fromkeys(lines))
 
 
-def _to_do(data: Recognised | None, inbox: Path, geometry: Path) -> tuple[str, ...]:
-    to_do = [
-        f"Check wavelength_m: scenes do not state it, so Sentinel-1's {SENTINEL_1_WAVELENGTH_M} "
-        "is written.",
-        "Set multilooked = true if pixels are averages of several looks.",
-    ]
-    if data is None or data.geometry is None:
-        to_do.append(f"Put the geometry raster (bands {', '.join(BANDS)}) at {geometry}.")
-    needed = Processing().min_scenes
-    if data is None or len(data.times) < needed:
-        to_do.append(f"Put scenes (NAME.tif with NAME.json) in {inbox}; results start at {needed}.")
-    return (*to_do, *(data.problems if data else ()))
+def _found(track: Recognised) -> str:
+    times = sorted(set(track.times))
+    count = f"{len(times)} date{'s' * (len(times) != 1)}"
+    span = f", {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}" if times else ""
+    return f"{count} in the {track.format} format in {track.inbox}{span}: track {track.name}"
+
+
+def _what_arrives(track: Recognised) -> str:
+    return "scenes (NAME.tif with NAME.json)" if track.format == "raster" else "more dates"

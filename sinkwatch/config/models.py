@@ -16,6 +16,7 @@ from pydantic import (
 from sinkwatch.config import fields
 from sinkwatch.config.fields import DEFAULT_LEVELS, Table
 from sinkwatch.config.sensors import Sensors
+from sinkwatch.config.tracks import Track
 from sinkwatch.errors import UserError
 
 if TYPE_CHECKING:
@@ -30,27 +31,6 @@ MAX_DIAMETER_M = 100.0
 class About(Table):
     name: fields.Name
     area: fields.AreaSetting | None = None
-
-
-class Track(Table):
-    name: fields.Name
-    format: Annotated[Literal["raster"], fields.AnyCase]
-    # Neither need exist: the stored scenes outlive both.
-    inbox: fields.SitePath
-    geometry: fields.SitePath
-    wavelength_m: fields.Wavelength
-    coregister: bool = False
-    multilooked: bool = False
-
-    @field_validator("coregister")
-    @classmethod
-    def _already_aligned(cls, coregister: bool) -> bool:
-        if coregister:
-            raise ValueError(
-                "true is not supported: scenes must already be aligned to the geometry's grid. "
-                "Coregister them in your processor, then set coregister = false"
-            )
-        return coregister
 
 
 class Processing(Table):

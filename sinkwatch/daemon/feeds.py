@@ -4,35 +4,55 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import Protocol
 
 import shapely
 
 from sinkwatch import config
 from sinkwatch.daemon.checkpoints import Progress
 from sinkwatch.daemon.failures import Warnings
-from sinkwatch.daemon.inboxes import open_inbox
 from sinkwatch.daemon.sensors.values import SensorHistory
 from sinkwatch.db.tracks import TrackSettings
 from sinkwatch.estimator.track import Track
 from sinkwatch.ground import Asset
 from sinkwatch.ingest import (
+    Inbox,
     SceneFormat,
     SceneStore,
     SettleTracker,
+    StoredScene,
     area_mask,
     open_store,
     read_area,
     track_folder,
 )
+from sinkwatch.ingest.formats.registry import package
 from sinkwatch.ingest.store.files import digest_of
+from sinkwatch.ingest.store.scenes import open_made_store
+from sinkwatch.values import Geometry, Stack
+
+
+class Store(Protocol):
+    """What the pipeline needs of a track's stored dates."""
+
+    @property
+    def folder(self) -> Path: ...
+
+    def scenes(self) -> Sequence[StoredScene]:
+        """In time order. Reads no file."""
+        ...
+
+    def stack(self, count: int) -> Stack:
+        """The first `count` of them."""
+        ...
 
 
 @dataclass
 class Feed:
     settings: TrackSettings
-    inbox: SceneFormat
+    inbox: Inbox
     settling: SettleTracker
-    store: SceneStore
+    store: Store
     track: Track
     sensors: SensorHistory  # as of the last `resume`
     warnings: Warnings
@@ -54,21 +74,60 @@ class Feed:
         return self.sensors.digest_of_sensor(self.track.reference_sensor, scenes)
 
 
+@dataclass
+class SceneFeed(Feed):
+    """A track of complex scenes."""
+
+    inbox: SceneFormat
+    store: SceneStore
+
+
 def open_feed(
     site: config.Site, track: config.Track, assets: Sequence[Asset], settle_seconds: float
 ) -> Feed:
-    store = open_store(
-        track_folder(site.state_folder, track.name),
-        track.geometry,
-        None if site.area is None else read_area(site.area),
-        wavelength_m=track.wavelength_m,
-        multilooked=track.multilooked,
+    """Raises NoGridYetError while the inbox lacks what the track's grid is made from."""
+    if track.is_series:
+        from sinkwatch.daemon.series import open_series_feed
+
+        return open_series_feed(site, track, assets, settle_seconds)
+    inbox = package(track.format).open_inbox(track)
+    store = _open_store(site, track, inbox)
+    choices = estimator_track(site, store.grid.geometry, assets)
+    return SceneFeed(
+        track_settings(track.name, store.fingerprint, choices),
+        inbox,
+        SettleTracker(settle_seconds),
+        store,
+        choices,
+        SensorHistory(track.name, enabled=site.sensors is not None),
+        Warnings(track.name),
     )
-    geometry, processing, reference = store.grid.geometry, site.processing, None
+
+
+def _open_store(site: config.Site, track: config.Track, inbox: SceneFormat) -> SceneStore:
+    folder = track_folder(site.state_folder, track.name)
+    area = None if site.area is None else read_area(site.area)
+    if track.format == "raster" and not track.coregister:
+        assert track.geometry is not None and track.wavelength_m is not None
+        return open_store(
+            folder,
+            track.geometry,
+            area,
+            wavelength_m=track.wavelength_m,
+            multilooked=track.multilooked,
+        )
+    # Not its paths: what they hold is kept with the grid, and folders may be moved.
+    keys = {"format", "wavelength_m", "coregister", "multilooked", "dem_datum", "polarisation"}
+    settings = {**track.model_dump(include=keys), "[site] area": area and area.digest}
+    return open_made_store(folder, settings, lambda: inbox.make_grid(inbox.scan().entries, area))
+
+
+def estimator_track(site: config.Site, geometry: Geometry, assets: Sequence[Asset]) -> Track:
+    processing, reference = site.processing, None
     if processing.reference is not None:
         reference = area_mask(read_area(processing.reference, "[processing] reference"), geometry)
     axes = shapely.get_parts([asset.shape for asset in assets if asset.kind == "tunnel"] or None)
-    choices = Track(
+    return Track(
         geometry,
         min_scenes=processing.min_scenes,
         reference=reference,
@@ -78,24 +137,15 @@ def open_feed(
         reference_sensor=processing.reference_sensor,
         sensor_radius_m=site.sensors.radius_m if site.sensors else Track.sensor_radius_m,
     )
-    fingerprint = _fingerprint(store, choices)
-    return Feed(
-        TrackSettings(track.name, track.wavelength_m, fingerprint, processing.min_scenes),
-        open_inbox(track),
-        SettleTracker(settle_seconds),
-        store,
-        choices,
-        SensorHistory(track.name, enabled=site.sensors is not None),
-        Warnings(track.name),
-    )
 
 
-def _fingerprint(store: SceneStore, track: Track) -> str:
-    """Of all the settings that results depend on."""
+def track_settings(name: str, store_fingerprint: str, track: Track) -> TrackSettings:
+    """Its fingerprint is of all the settings that results depend on."""
     settings = [
-        store.fingerprint,
+        store_fingerprint,
         [track.min_scenes, track.atmosphere_scale_m, track.min_size_mm],
         [track.reference_sensor, track.sensor_radius_m],
         [axis.tolist() for axis in track.tunnels],
     ]
-    return digest_of(settings, [] if track.reference is None else [track.reference])
+    fingerprint = digest_of(settings, [] if track.reference is None else [track.reference])
+    return TrackSettings(name, track.geometry.wavelength_m, fingerprint, track.min_scenes)

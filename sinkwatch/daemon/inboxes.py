@@ -6,12 +6,17 @@ from pathlib import Path
 from sinkwatch import config
 from sinkwatch.db.ground.sources import Source
 from sinkwatch.db.tracks import InputFile
-from sinkwatch.ingest import Entry, RasterFormat, SceneFormat, SensorInbox
+from sinkwatch.ingest import Entry, Inbox, SensorInbox
+from sinkwatch.ingest.formats.registry import package
 from sinkwatch.ingest.store.files import digest_of
 
 
-def open_inbox(track: config.Track) -> SceneFormat:
-    return RasterFormat(track.inbox, ignore=[track.geometry])
+def open_inbox(track: config.Track) -> Inbox:
+    if track.is_series:
+        from sinkwatch.ingest.series import open_series_inbox
+
+        return open_series_inbox(track)
+    return package(track.format).open_inbox(track)
 
 
 def is_unread(entry: Entry, ledger: Mapping[str, InputFile]) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from sqlalchemy import Engine
 
 from sinkwatch.daemon.control import Control
-from sinkwatch.daemon.feeds import Feed
+from sinkwatch.daemon.feeds import Feed, SceneFeed
 from sinkwatch.daemon.inboxes import is_unread, unread
 from sinkwatch.db import tracks
 from sinkwatch.db.tracks import InputFile
@@ -30,6 +30,10 @@ Ledger = Mapping[str, InputFile]
 
 def take_in(engine: Engine, feed: Feed, control: Control) -> Listing:
     """Store or refuse every scene that has settled. Returns what is left in the inbox to read."""
+    if not isinstance(feed, SceneFeed):
+        from sinkwatch.daemon.series import take_in_series
+
+        return take_in_series(engine, feed, control)
     listing = feed.inbox.scan()
     feed.warnings.report("inbox", [listing.problem] if listing.problem else [])
     ledger = _read_ledger(engine, feed, listing)
@@ -67,7 +71,7 @@ def _read_ledger(engine: Engine, feed: Feed, listing: Listing) -> dict[str, Inpu
     return ledger
 
 
-def _accept(feed: Feed, entry: Entry, listing: Listing, ledger: Ledger) -> list[InputFile]:
+def _accept(feed: SceneFeed, entry: Entry, listing: Listing, ledger: Ledger) -> list[InputFile]:
     """Store the scene. Returns its ledger entry, and those of the files that it displaces."""
     acquisition = feed.inbox.peek(entry)
     rivals = [
@@ -86,8 +90,11 @@ def _accept(feed: Feed, entry: Entry, listing: Listing, ledger: Ledger) -> list[
     if winner != entry.name:
         raise RefusedFileError(entry.files[0], outranked)
 
-    pixels = feed.inbox.read(entry, feed.store.grid)
-    put = feed.store.put(acquisition, pixels, entry.name)
+    scene = feed.inbox.read(entry, feed.store.grid)
+    pixels = scene.pixels
+    if scene.bperp_m is not None:
+        acquisition = replace(acquisition, bperp_m=scene.bperp_m)
+    put = feed.store.put(acquisition, pixels, entry.name, scene.alignment_residual_px)
     if put.outcome == "replaced":
         log.info("%s: %s replaces the scene of its time", feed.name, entry.name)
     before = ledger[entry.name].scene_time if entry.name in ledger else None

@@ -2,9 +2,17 @@
 
 from sinkwatch.ingest.areas import Area, area_mask, read_area
 from sinkwatch.ingest.assets.read import read_assets
-from sinkwatch.ingest.formats.base import Entry, FileChangedError, Listing, SceneFormat, Waiting
-from sinkwatch.ingest.formats.raster import RasterFormat
-from sinkwatch.ingest.formats.recognise import Recognised, recognise
+from sinkwatch.ingest.formats.base import (
+    Entry,
+    FileChangedError,
+    Inbox,
+    Listing,
+    NoGridYetError,
+    Recognised,
+    Scene,
+    SceneFormat,
+    Waiting,
+)
 from sinkwatch.ingest.geometry import Grid, read_grid
 from sinkwatch.ingest.sensors.inbox import SensorInbox
 from sinkwatch.ingest.sensors.posted import parse_posted
@@ -21,10 +29,12 @@ __all__ = [
     "FileChangedError",
     "Grid",
     "GridChangedError",
+    "Inbox",
     "Listing",
+    "NoGridYetError",
     "Put",
-    "RasterFormat",
     "Recognised",
+    "Scene",
     "SceneFormat",
     "SceneStore",
     "SensorInbox",
@@ -38,6 +48,5 @@ __all__ = [
     "read_assets",
     "read_grid",
     "read_sensor_file",
-    "recognise",
     "track_folder",
 ]

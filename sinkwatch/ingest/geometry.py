@@ -1,11 +1,13 @@
 """Reads a track's geometry raster, cut to the window around the area of interest."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
@@ -32,10 +34,16 @@ MAX_ANGLE_DEG = 360.0
 
 @dataclass(frozen=True)
 class Grid:
-    """A track's geometry, and the size of the rasters that its window is cut from."""
+    """A track's geometry, and the size of the rasters that its window is cut from.
+
+    `notes` (plain JSON) and `arrays` are the reader's own, and are kept with it: whatever it
+    needs once the first inputs are gone, such as the reference's orbit or pixels.
+    """
 
     geometry: Geometry
     full_shape: tuple[int, int]  # rows, columns
+    notes: Mapping[str, Any] = field(default_factory=dict)
+    arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     @property
     def window(self) -> Window:

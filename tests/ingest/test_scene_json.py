@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 import pytest
 
 from sinkwatch.errors import RefusedFileError
-from sinkwatch.ingest.formats.scene_json import read_acquisition
+from sinkwatch.ingest.formats.raster.scene_json import read_acquisition
 from sinkwatch.values import Acquisition
 
 TIME = datetime(2023, 1, 25, 17, 45, tzinfo=UTC)

@@ -2,14 +2,16 @@
 
 import hashlib
 import os
-from collections.abc import Iterator, Mapping
+import stat
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Protocol
 
 from sinkwatch.errors import RefusedFileError
+from sinkwatch.ingest.areas import Area, Box
 from sinkwatch.ingest.geometry import Grid
 from sinkwatch.values import Acquisition, Complexes
 
@@ -23,14 +25,23 @@ class FileChangedError(RefusedFileError):
     """The scene changed or vanished after it was listed. It is not bad: list it again."""
 
 
+class NoGridYetError(Exception):
+    """The inbox lacks what a grid is made from. The message follows "waits for"."""
+
+
 @dataclass(frozen=True)
 class Entry:
-    """The files of one scene in an inbox, or one sensor file, as they were when listed."""
+    """The files of one scene in an inbox, or one sensor file, as they were when listed.
 
-    name: str  # of its main file; unique in the inbox
+    A product that holds several dates gives one entry for each, told apart by `part`. A date
+    that is spread over several products, such as two bursts, is one entry with all their files.
+    """
+
+    name: str  # unique in the inbox. Of two entries with one time, the later name is used
     files: tuple[Path, ...]  # the main file first
     signature: str  # changes whenever one of the files does
     modified: datetime  # of the newest file
+    part: str = ""  # which of the product's dates, as the reader names them
 
 
 @dataclass(frozen=True)
@@ -48,35 +59,97 @@ class Listing:
     problem: str | None = None  # why the inbox itself cannot be listed
 
 
-class SceneFormat(Protocol):
-    """One track's inbox. `peek` and `read` raise RefusedFileError for a scene they cannot use."""
+@dataclass(frozen=True)
+class Scene:
+    """What reading gives. Flat-earth and terrain phase are removed."""
 
+    pixels: Complexes  # the grid's window, complex64; 0 where there is no data
+    bperp_m: float | None = None  # replaces the one that `peek` gave
+    alignment_residual_px: float | None = None  # RMS, if the reader aligned it
+
+
+@dataclass(frozen=True)
+class Recognised:
+    """One track that `init --from` found."""
+
+    format: str
+    inbox: Path
+    times: tuple[datetime, ...]  # of its dates, in order
+    # Further keys of [[tracks]]. A relative Path is a place in the site for a file still needed.
+    settings: Mapping[str, str | float | bool | Path] = field(default_factory=dict)
+    needs: tuple[str, ...] = ()  # sentences: what the user must supply or check
+    warnings: tuple[str, ...] = ()  # sentences: what is wrong with the data
+    name: str = "main"  # such as "descending-87"; made unique if need be
+    extent: Box | None = None  # of the data, as a guide to [site] area
+
+
+class Inbox(Protocol):
     def scan(self) -> Listing:
-        """What the inbox holds, without opening any file."""
+        """What it holds. Called at every poll, so it reads names, or small headers at most.
+
+        It never raises. A product too broken to list its dates is one entry, which is refused
+        when it is read.
+        """
+        ...
+
+
+class SceneFormat(Inbox, Protocol):
+    """One track's inbox. `peek` and `read` raise RefusedFileError for a scene they cannot use.
+
+    Both should work inside `unchanged(entry)`. A refused entry is tried again when its signature
+    changes, so list a scene that lacks a partner, such as its orbit, as `Waiting` instead.
+    """
+
+    def make_grid(self, entries: Sequence[Entry], area: Area | None) -> Grid:
+        """The track's grid, from the entries that have settled, of which there may be none.
+
+        It is kept, and never made again once a scene is stored. Entries that cannot be used are
+        passed over. Raises NoGridYetError to wait for more, and UserError for a wrong setting.
+        """
         ...
 
     def peek(self, entry: Entry) -> Acquisition:
         """When the scene was taken, without reading its pixels."""
         ...
 
-    def read(self, entry: Entry, grid: Grid) -> Complexes:
-        """The grid's window, complex64; 0 where there is no data."""
+    def read(self, entry: Entry, grid: Grid) -> Scene:
+        """The scene on the grid. It may use the entry, the grid and the track's settings alone."""
         ...
 
 
-def make_entry(files: Mapping[Path, os.stat_result]) -> Entry:
-    """The entry for these files, the main one first."""
+def make_entry(
+    files: Mapping[Path, os.stat_result], name: str | None = None, part: str = ""
+) -> Entry:
+    """The entry for these files, the main one first. It is named `name`, or after that file."""
     # The change time gives away a copy that keeps both size and modification time.
-    marks = [
-        (path.name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
-        for path, stat in files.items()
-    ]
+    marks = [(path.name, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for path, s in files.items()]
     return Entry(
-        name=printable(next(iter(files)).name),
+        name=printable((name or next(iter(files)).name) + (f" [{part}]" if part else "")),
         files=tuple(files),
         signature=hashlib.sha256(ascii(marks).encode()).hexdigest()[:32],
-        modified=datetime.fromtimestamp(max(stat.st_mtime for stat in files.values()), UTC),
+        modified=datetime.fromtimestamp(max(s.st_mtime for s in files.values()), UTC),
+        part=part,
     )
+
+
+def stat_files(paths: Iterable[Path]) -> dict[Path, os.stat_result]:
+    """For `make_entry`. A folder stands for the files below it; what has vanished is left out."""
+    files = {}
+    for path in paths:
+        try:
+            status = path.stat()
+            if stat.S_ISDIR(status.st_mode):
+                below = (p for p in sorted(path.rglob("*")) if not is_temporary(p.name))
+                files |= stat_files(p for p in below if p.is_file())
+            else:
+                files[path] = status
+        except FileNotFoundError:
+            continue
+    return files
+
+
+def unlistable(inbox: Path, error: OSError) -> Listing:
+    return Listing(problem=f"the inbox {inbox} cannot be listed: {error.strerror}")
 
 
 def is_temporary(name: str) -> bool:

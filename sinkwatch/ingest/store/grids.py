@@ -1,5 +1,6 @@
 """Keeps a track's grid, and notices when the settings no longer describe it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from sinkwatch.errors import UserError
 from sinkwatch.ingest.areas import Area
 from sinkwatch.ingest.geometry import Grid, read_grid
-from sinkwatch.ingest.store.files import digest_of, read_file, write_file
+from sinkwatch.ingest.store.files import Arrays, digest_of, read_file, write_file
 from sinkwatch.values import Geometry
 
 _LAYERS = ("lon", "lat", "height_m", "incidence_deg", "heading_deg", "slant_range_m", "inside")
@@ -19,7 +20,7 @@ class GridChangedError(UserError):
 
 def fingerprint(grid: Grid) -> str:
     """Changes with anything in the grid that results depend on."""
-    return digest_of(_about(grid), (getattr(grid.geometry, name) for name in _LAYERS))
+    return digest_of(_about(grid), _arrays(grid).values())
 
 
 def keep_grid(
@@ -54,8 +55,24 @@ def keep_grid(
         changed = [label for key, label in settings.items() if stored[key] != about[key]]
         raise _changed(" and ".join(changed) or f"the geometry {geometry_file}", path)
     if stored is None or any(stored[key] != about[key] for key in about):
-        write_file(path, about, {name: getattr(grid.geometry, name) for name in _LAYERS})
+        write_file(path, about, _arrays(grid))
     return grid
+
+
+def keep_made_grid(
+    path: Path, settings: Mapping[str, Any], make: Callable[[], Grid], *, has_scenes: bool
+) -> Grid:
+    """The grid stored at `path`. Until there are scenes it is made anew, so inputs can be mended."""
+    if not has_scenes:
+        grid = make()
+        write_file(path, {**_about(grid), "settings": dict(settings)}, _arrays(grid))
+        return _load(path)  # so that the notes are the same before and after a restart
+    stored = read_file(path)[0].get("settings")
+    if stored is None:
+        raise _changed("format or coregister", path)
+    if changed := [key for key, value in settings.items() if stored.get(key) != value]:
+        raise _changed(" and ".join(changed), path)
+    return _load(path)
 
 
 def _changed(what: str, path: Path) -> GridChangedError:
@@ -73,11 +90,20 @@ def _about(grid: Grid) -> dict[str, Any]:
         "first_col": grid.geometry.first_col,
         "wavelength_m": grid.geometry.wavelength_m,
         "multilooked": grid.geometry.multilooked,
+        "notes": dict(grid.notes),
+        "arrays": sorted(grid.arrays),
     }
+
+
+def _arrays(grid: Grid) -> Arrays:
+    layers = {name: getattr(grid.geometry, name) for name in _LAYERS}
+    return layers | {f"own_{name}": grid.arrays[name] for name in sorted(grid.arrays)}
 
 
 def _load(path: Path) -> Grid:
     about, layers = read_file(path, _LAYERS)
     scalars = {key: about[key] for key in ("first_row", "first_col", "wavelength_m", "multilooked")}
     fields: dict[str, Any] = {**scalars, **layers}
-    return Grid(Geometry(**fields), tuple(about["full_shape"]))
+    own = read_file(path, [f"own_{name}" for name in about["arrays"]])[1]
+    arrays = {name: own[f"own_{name}"] for name in about["arrays"]}
+    return Grid(Geometry(**fields), tuple(about["full_shape"]), about["notes"], arrays)

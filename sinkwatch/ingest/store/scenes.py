@@ -1,10 +1,10 @@
 """Keeps each scene's window as it was read, and serves them as an equalised stack."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from sinkwatch.ingest.store.files import (
     remove_file,
     write_file,
 )
-from sinkwatch.ingest.store.grids import fingerprint, keep_grid
+from sinkwatch.ingest.store.grids import fingerprint, keep_grid, keep_made_grid
 from sinkwatch.values import Acquisition, Complexes, Floats, Stack
 
 _SCENE_FILES = "scenes/[0-9]*Z.npz"
@@ -34,6 +34,7 @@ class StoredScene:
     acquisition: Acquisition
     source: str  # the name it had in the inbox
     digest: str  # of the acquisition and the pixels
+    alignment_residual_px: float | None = None
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,13 @@ class SceneStore:
         """In time order. Reads no file."""
         return [self._scenes[time] for time in sorted(self._scenes)]
 
-    def put(self, acquisition: Acquisition, pixels: Complexes, source: str) -> Put:
+    def put(
+        self,
+        acquisition: Acquisition,
+        pixels: Complexes,
+        source: str,
+        residual_px: float | None = None,
+    ) -> Put:
         """Stores the scene durably, in place of any other of the same time."""
         if pixels.shape != self.grid.geometry.inside.shape:
             raise ValueError(f"pixels of shape {pixels.shape} are not the grid's window")
@@ -79,11 +86,16 @@ class SceneStore:
             "bperp_m": _plain(acquisition.bperp_m),
             "temperature_c": _plain(acquisition.temperature_c),
         }
-        scene = StoredScene(acquisition, source, digest_of(about, [pixels]))
+        scene = StoredScene(acquisition, source, digest_of(about, [pixels]), _plain(residual_px))
         previous = self._scenes.get(acquisition.time)
         if previous and previous.digest == scene.digest and self._is_sound(previous):
             return Put("identical", previous, previous)
-        note = {**about, "source": source, "digest": scene.digest}
+        note = {
+            **about,
+            "source": source,
+            "digest": scene.digest,
+            "alignment_residual_px": scene.alignment_residual_px,
+        }
         write_file(self._path(acquisition.time), note, {"pixels": pixels})
         self._scenes[acquisition.time] = scene
         if previous is None:
@@ -160,6 +172,15 @@ def open_store(
     return SceneStore(folder, grid)
 
 
+def open_made_store(
+    folder: Path, settings: Mapping[str, Any], make_grid: Callable[[], Grid]
+) -> SceneStore:
+    """Likewise, for a grid that is made from the data. `settings` are those that it depends on."""
+    has_scenes = any(folder.glob(_SCENE_FILES))
+    grid = keep_made_grid(folder / "geometry.npz", settings, make_grid, has_scenes=has_scenes)
+    return SceneStore(folder, grid)
+
+
 def _plain(number: float | None) -> float | None:
     return None if number is None else float(number)
 
@@ -168,4 +189,6 @@ def _read_note(path: Path) -> StoredScene:
     about, _ = read_file(path)
     time = datetime.fromisoformat(about["time"])
     acquisition = Acquisition(time, about["bperp_m"], about["temperature_c"])
-    return StoredScene(acquisition, about["source"], about["digest"])
+    return StoredScene(
+        acquisition, about["source"], about["digest"], about.get("alignment_residual_px")
+    )

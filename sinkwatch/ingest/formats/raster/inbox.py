@@ -1,26 +1,30 @@
-"""The `raster` format: NAME.tif, one aligned complex band, with NAME.json."""
+"""Pairs rasters with their JSON files, and reads them."""
 
 import os
 import stat
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 from rasterio.io import DatasetReader
 
+from sinkwatch import config
 from sinkwatch.errors import RefusedFileError
+from sinkwatch.ingest.areas import Area
 from sinkwatch.ingest.formats.base import (
     Entry,
     Listing,
+    Scene,
     Waiting,
     is_temporary,
     make_entry,
     unchanged,
+    unlistable,
 )
-from sinkwatch.ingest.formats.scene_json import read_acquisition
+from sinkwatch.ingest.formats.raster.scene_json import read_acquisition
 from sinkwatch.ingest.gdal import open_raster
-from sinkwatch.ingest.geometry import Grid
+from sinkwatch.ingest.geometry import Grid, read_grid
 from sinkwatch.values import Acquisition, Complexes
 
 # Rasters on sight, the preferred first. Any other file is one only if it has a JSON's stem.
@@ -36,49 +40,66 @@ _IGNORED_ENDS = (
 
 
 class RasterFormat:
-    """`ignore` names files that may lie in the inbox and are no scenes, such as the geometry."""
-
-    def __init__(self, inbox: Path, ignore: Iterable[Path] = ()) -> None:
-        self._inbox = inbox
-        self._ignore = tuple(ignore)
+    def __init__(self, track: config.Track) -> None:
+        assert track.geometry is not None and track.wavelength_m is not None
+        self._track, self._geometry, self._wavelength_m = track, track.geometry, track.wavelength_m
 
     def scan(self) -> Listing:
-        try:
-            files = visible_files(self._inbox, self._ignore)
-        except OSError as error:
-            return Listing(problem=f"the inbox {self._inbox} cannot be listed: {error.strerror}")
-        entries, waiting = [], []
-        for stem, group in _by_scene(files).items():
-            rasters = _rasters(group)
-            if rasters and _descriptions(group):
-                entries.append(make_entry({path: files[path] for path in (rasters[0], *group)}))
-            elif _descriptions(group):
-                waiting.append(Waiting(_descriptions(group)[0], f"{stem}.tif"))
-            elif rasters and rasters[0].suffix.lower() in RASTER_SUFFIXES:
-                waiting.append(Waiting(rasters[0], f"{stem}.json"))
-        return Listing(tuple(entries), tuple(waiting))
+        return scan(self._track.inbox, ignore=[self._geometry])
+
+    def make_grid(self, entries: Sequence[Entry], area: Area | None) -> Grid:
+        multilooked = self._track.multilooked
+        return read_grid(
+            self._geometry, area, wavelength_m=self._wavelength_m, multilooked=multilooked
+        )
 
     def peek(self, entry: Entry) -> Acquisition:
-        with unchanged(entry):
-            return read_acquisition(_only(_descriptions(entry.files)))
+        return peek(entry)
 
-    def read(self, entry: Entry, grid: Grid) -> Complexes:
-        with unchanged(entry):
-            main = entry.files[0]
-            path = _only([path for path in _rasters(entry.files) if _rank(path) == _rank(main)])
-            with open_raster(path) as dataset:
-                _check_layout(dataset, grid, path)
-                pixels: Complexes = dataset.read(1, window=grid.window, out_dtype=np.complex64)
-                nodata = dataset.nodata
-            pixels[~np.isfinite(pixels)] = 0
-            if nodata:
-                # Writers fill either both parts or the real one alone.
-                with np.errstate(over="ignore"):
-                    fill = np.float32(nodata)
-                pixels[(pixels.real == fill) & ((pixels.imag == fill) | (pixels.imag == 0))] = 0
-            if not pixels.any(where=grid.geometry.inside):
-                raise RefusedFileError(path, "has no data in the area: all is zero, NaN or nodata")
-            return pixels
+    def read(self, entry: Entry, grid: Grid) -> Scene:
+        return Scene(read(entry, grid))
+
+
+def scan(inbox: Path, ignore: Iterable[Path] = ()) -> Listing:
+    """`ignore` names files that may lie in the inbox and are no scenes, such as the geometry."""
+    try:
+        files = visible_files(inbox, ignore)
+    except OSError as error:
+        return unlistable(inbox, error)
+    entries, waiting = [], []
+    for stem, group in _by_scene(files).items():
+        rasters = _rasters(group)
+        if rasters and _descriptions(group):
+            entries.append(make_entry({path: files[path] for path in (rasters[0], *group)}))
+        elif _descriptions(group):
+            waiting.append(Waiting(_descriptions(group)[0], f"{stem}.tif"))
+        elif rasters and rasters[0].suffix.lower() in RASTER_SUFFIXES:
+            waiting.append(Waiting(rasters[0], f"{stem}.json"))
+    return Listing(tuple(entries), tuple(waiting))
+
+
+def peek(entry: Entry) -> Acquisition:
+    with unchanged(entry):
+        return read_acquisition(_only(_descriptions(entry.files)))
+
+
+def read(entry: Entry, grid: Grid) -> Complexes:
+    with unchanged(entry):
+        main = entry.files[0]
+        path = _only([path for path in _rasters(entry.files) if _rank(path) == _rank(main)])
+        with open_raster(path) as dataset:
+            _check_layout(dataset, grid, path)
+            pixels: Complexes = dataset.read(1, window=grid.window, out_dtype=np.complex64)
+            nodata = dataset.nodata
+        pixels[~np.isfinite(pixels)] = 0
+        if nodata:
+            # Writers fill either both parts or the real one alone.
+            with np.errstate(over="ignore"):
+                fill = np.float32(nodata)
+            pixels[(pixels.real == fill) & ((pixels.imag == fill) | (pixels.imag == 0))] = 0
+        if not pixels.any(where=grid.geometry.inside):
+            raise RefusedFileError(path, "has no data in the area: all is zero, NaN or nodata")
+        return pixels
 
 
 def visible_files(folder: Path, ignore: Iterable[Path] = ()) -> dict[Path, os.stat_result]:
