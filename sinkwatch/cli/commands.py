@@ -146,7 +146,11 @@ def status(
 def export(
     folder: SiteFolder,
     what: Annotated[
-        str, Argument(metavar="WHAT", help="points, series, alerts, sensors, assets or tunnels.")
+        str,
+        Argument(
+            metavar="WHAT",
+            help="points, series, cells, cell_series, alerts, sensors, assets or tunnels.",
+        ),
     ],
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE", help="Its extension sets the format.")

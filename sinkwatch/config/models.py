@@ -38,6 +38,7 @@ class Processing(Table):
     reference: fields.AreaSetting | None = None
     reference_sensor: fields.Name | None = None
     atmosphere_scale_m: fields.Number | None = Field(default=None, gt=0)
+    cell_m: fields.Number = Field(default=100.0, ge=10, le=10_000)
 
     @model_validator(mode="after")
     def _one_datum(self) -> Self:

@@ -23,6 +23,7 @@ _FLAT_DRIVERS = ("ENVI", "EHdr", "ISCE", "ROI_PAC")
 _DRIVERS = (
     *("GTiff", "HFA", "netCDF", "HDF5", "HDF5Image", "NITF", "PCIDSK", "VICAR", "PAux", "MFF"),
     *("COSAR", "GFF", "SAR_CEOS", "JAXAPALSAR", *_FLAT_DRIVERS),
+    *("SRTMHGT", "AAIGrid", "DTED", "USGSDEM", "GTX", "GSBG", "GS7BG", "XYZ", "RRASTER", "SAGA"),
 )
 _OPTIONS = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",  # shuts GDAL's network file systems

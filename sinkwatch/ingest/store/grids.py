@@ -62,7 +62,7 @@ def keep_grid(
 def keep_made_grid(
     path: Path, settings: Mapping[str, Any], make: Callable[[], Grid], *, has_scenes: bool
 ) -> Grid:
-    """The grid stored at `path`. Until there are scenes it is made anew, so inputs can be mended."""
+    """The grid stored at `path`. Until there are scenes it is made anew at each start."""
     if not has_scenes:
         grid = make()
         write_file(path, {**_about(grid), "settings": dict(settings)}, _arrays(grid))
