@@ -45,7 +45,7 @@ _COMMENTS = {
     "multilooked": "true if pixels are averages of several looks",
     "coregister": "true if the scenes are not aligned yet",
     "dem": "heights in metres over the area, in any raster format and projection",
-    "dem_datum": '"geoid" for heights above sea level, or "ellipsoid"',
+    "relative_orbit": "products of other orbits in the inbox are left alone",
     "orbits": "the folder of orbit files",
     "incidence_deg": "from the vertical",
     "heading_deg": "of flight, clockwise from north",

@@ -1,8 +1,16 @@
 """[[tracks]]: one viewing geometry each. Which keys it takes depends on its format."""
 
-from typing import Annotated, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationInfo,
+    model_validator,
+)
 
 from sinkwatch.config import fields
 from sinkwatch.config.fields import Table
@@ -13,24 +21,37 @@ Format = Literal[
 # These hold motion that is already measured, where the others hold complex scenes.
 SERIES_FORMATS = ("interferograms", "points")
 
+# The geoid lies within this of the ellipsoid everywhere.
+MAX_GEOID_M = 120.0
+
 _COMMON_KEYS = ("name", "format", "inbox")
+_CATALOGUE_KEYS = ("relative_orbit", "download", "download_from")
 REQUIRED_KEYS: dict[str, tuple[str, ...]] = {
     "raster": ("geometry", "wavelength_m"),
-    "sentinel1": ("dem",),
 }
 OPTIONAL_KEYS: dict[str, tuple[str, ...]] = {
     "raster": ("coregister", "multilooked"),
-    "sentinel1": ("dem_datum", "orbits", "polarisation", "download"),
-    "opera": ("dem", "dem_datum", "polarisation", "download"),
-    "nisar": ("dem", "dem_datum", "polarisation"),
-    "snap": ("geometry", "dem", "dem_datum", "polarisation"),
-    "gamma": ("geometry", "dem", "dem_datum", "coregister"),
+    "sentinel1": ("dem", "geoid", "orbits", "polarisation", *_CATALOGUE_KEYS),
+    "opera": ("dem", "geoid", "polarisation", *_CATALOGUE_KEYS),
+    "nisar": ("dem", "geoid", "polarisation", "relative_orbit"),
+    "snap": ("geometry", "dem", "geoid", "polarisation"),
+    "gamma": ("geometry", "dem", "geoid", "coregister"),
     "isce2": ("geometry", "wavelength_m"),
     "interferograms": ("geometry", "wavelength_m", "incidence_deg", "heading_deg"),
     "points": ("wavelength_m", "incidence_deg", "heading_deg"),
 }
 
 _Upper = BeforeValidator(lambda value: value.strip().upper() if isinstance(value, str) else value)
+
+
+def _geoid(value: Any, info: ValidationInfo) -> float | Path:
+    try:
+        height_m = float(str(value))
+    except ValueError:
+        return TypeAdapter[Path](fields.SitePath).validate_python(value, context=info.context)
+    if not abs(height_m) <= MAX_GEOID_M:
+        raise ValueError("must be the geoid's height in metres (-107 to 86), or a raster's path")
+    return height_m
 
 
 class Track(Table):
@@ -43,10 +64,12 @@ class Track(Table):
     coregister: bool = False
     multilooked: bool = False
     dem: fields.SitePath | None = None
-    dem_datum: Annotated[Literal["geoid", "ellipsoid"], fields.AnyCase] | None = None
+    geoid: Annotated[float | Path, PlainValidator(_geoid)] | None = None
     orbits: fields.SitePath | None = None
     polarisation: Annotated[Literal["VV", "HH", "VH", "HV"], _Upper] | None = None
+    relative_orbit: fields.Count | None = Field(default=None, ge=1, le=175)
     download: bool = False
+    download_from: fields.Day | None = None
     incidence_deg: fields.Number | None = Field(default=None, gt=0, lt=90)
     heading_deg: fields.Number | None = Field(default=None, ge=-360, le=360)
 
@@ -61,6 +84,8 @@ class Track(Table):
             )
         if missing := [key for key in required if getattr(self, key) is None]:
             raise ValueError(f'needs {" and ".join(missing)} for format = "{self.format}"')
+        if self.download and self.relative_orbit is None:
+            raise ValueError("needs relative_orbit for download = true: the track to fetch")
         return self
 
     @property

@@ -117,7 +117,7 @@ def _open_store(site: config.Site, track: config.Track, inbox: SceneFormat) -> S
             multilooked=track.multilooked,
         )
     # Not its paths: what they hold is kept with the grid, and folders may be moved.
-    keys = {"format", "wavelength_m", "coregister", "multilooked", "dem_datum", "polarisation"}
+    keys = {"format", "wavelength_m", "coregister", "multilooked", "relative_orbit", "polarisation"}
     settings = {**track.model_dump(include=keys), "[site] area": area and area.digest}
     return open_made_store(folder, settings, lambda: inbox.make_grid(inbox.scan().entries, area))
 

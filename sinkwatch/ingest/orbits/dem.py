@@ -13,6 +13,7 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 from scipy import ndimage
 
+from sinkwatch.config.tracks import MAX_GEOID_M
 from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest.areas import Box
 from sinkwatch.ingest.crs import WGS84
@@ -23,8 +24,6 @@ from sinkwatch.values import Floats, Mask
 MARGIN_DEG = 0.05
 # No land lies outside these; such heights are a DEM's undeclared voids (-9999, -32768).
 MIN_HEIGHT_M, MAX_HEIGHT_M = -1_000.0, 10_000.0
-# The geoid lies between -107 and +86 m everywhere.
-MAX_GEOID_M = 120.0
 # A finer DEM, such as lidar, is thinned to this many cells a side: 64 MB.
 MAX_CELLS = 4_000
 # The geoid bends by millimetres between this many samples across a site.

@@ -1,7 +1,8 @@
 """A satellite's path, interpolated between its state vectors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,6 +51,15 @@ class Orbit:
             raise ValueError("its orbit has no state vectors")
         seconds = [(time - times[0]).total_seconds() for time in times]
         return cls(times[0], seconds, position_m, velocity_m_s)
+
+    @classmethod
+    def from_notes(cls, notes: Mapping[str, Any]) -> "Orbit":
+        return cls(datetime.fromisoformat(notes["epoch"]), *notes["vectors"])
+
+    def notes(self) -> dict[str, Any]:
+        """As plain JSON."""
+        vectors = (self.time_s, self.position_m, self.velocity_m_s)
+        return {"epoch": self.epoch.isoformat(), "vectors": [part.tolist() for part in vectors]}
 
     def seconds(self, time: datetime) -> float:
         return (time - self.epoch).total_seconds()
