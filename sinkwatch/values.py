@@ -26,6 +26,10 @@ DECIDED_BY = ("continuity", "neighbours", "trough", "sensor", "nothing")
 # The model that describes a point's history best.
 BEHAVIOURS = ("steady", "step", "velocity_change", "acceleration")
 
+# What a track's stack holds: complex echoes, motion from a network of interferograms with the
+# atmosphere still in it, or another processor's finished series.
+StackKind = Literal["echoes", "network", "series"]
+
 AlertKind = Literal[
     "step",
     "acceleration",
@@ -74,8 +78,11 @@ class Stack(Protocol):
     @property
     def acquisitions(self) -> Sequence[Acquisition]: ...
 
-    def read(self, scene: int) -> Complexes:
-        """The geometry's window, complex64, amplitudes equalised; 0 where there is no data."""
+    def read(self, scene: int) -> NDArray[Any]:
+        """The geometry's window, complex64, amplitudes equalised; 0 where there is no data.
+
+        Where the input is already unwrapped, it is motion in mm; NaN where there is no data.
+        """
         ...
 
 

@@ -37,8 +37,8 @@ OPTIONAL_KEYS: dict[str, tuple[str, ...]] = {
     "snap": ("geometry", "dem", "geoid", "polarisation"),
     "gamma": ("geometry", "dem", "geoid", "coregister"),
     "isce2": ("geometry", "wavelength_m"),
-    "interferograms": ("geometry", "wavelength_m", "incidence_deg", "heading_deg"),
-    "points": ("wavelength_m", "incidence_deg", "heading_deg"),
+    "interferograms": ("wavelength_m", "incidence_deg", "heading_deg"),
+    "points": ("wavelength_m", "incidence_deg", "heading_deg", "relative_orbit"),
 }
 
 _Upper = BeforeValidator(lambda value: value.strip().upper() if isinstance(value, str) else value)

@@ -14,6 +14,7 @@ from sinkwatch.estimator.series import Changes, Snapshot, note_latest, past_of, 
 from sinkwatch.estimator.start import first_solution
 from sinkwatch.estimator.state import State
 from sinkwatch.estimator.track import Track
+from sinkwatch.estimator.unwrapped.admission import admit_late_series, first_series
 from sinkwatch.estimator.update import extend
 from sinkwatch.values import Acquisition, Floats, Points, SensorValues, Stack, Update
 
@@ -28,24 +29,27 @@ def advance(
     """
     acquisitions = stack.acquisitions
     thermal, newest = has_temperatures(acquisitions), len(acquisitions) - 1
+    start, recruit = (
+        (first_solution, admit_new_points) if track.wrapped else (first_series, admit_late_series)
+    )
     if state is None:
-        started = first_solution(stack, track) if newest + 1 >= track.min_scenes else None
+        started = start(stack, track) if newest + 1 >= track.min_scenes else None
         if started is None:
             return None, Update([], no_points(), *Changes.none(), [])
         state, admitted = started
         outcome = conclude(state, track, acquisitions, sensors)
-        changes = past_of(state, np.arange(len(state.points)), admitted)
+        changes = past_of(state, track, np.arange(len(state.points)), admitted)
         reported = range(newest + 1)
     else:
-        before = Snapshot.of(state)
+        before = Snapshot.of(state, track)
         outcome = extend(state, track, acquisitions, stack.read(newest), sensors)
-        changes, reported = revised_since(before, state), range(newest, newest + 1)
+        changes, reported = revised_since(before, state, track), range(newest, newest + 1)
         if newest + 1 >= state.next_refit and state.scenes.weight[newest]:
             _refit_models(state, track, thermal)
-            if found := admit_new_points(state, stack, track):
-                changes = changes.then(past_of(state, *found, known=len(before.active)))
+            if found := recruit(state, stack, track):
+                changes = changes.then(past_of(state, track, *found, known=len(before.active)))
 
-    note_latest(state)
+    note_latest(state, track)
     variance = _refit_models(state, track, thermal)
     return state, Update(
         [report_scene(state.scenes, acquisitions, scene) for scene in reported],

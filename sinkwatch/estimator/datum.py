@@ -7,7 +7,7 @@ from sinkwatch.estimator.model.layers import above_ground_m, ground_positions_m
 from sinkwatch.estimator.sensors import line_of_sight_mm
 from sinkwatch.estimator.state import Scatterers, State
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import TERMS, Floats, Mask, SensorValues
+from sinkwatch.values import TERMS, Floats, Mask, Points, SensorValues
 
 # One pixel may be a bad one; a named area with fewer points than this is not used.
 MIN_REFERENCE_POINTS = 3
@@ -18,6 +18,9 @@ MAX_TIE_M = 300.0
 MIN_TIE_VALUES = 8
 # Over less time than this, a sensor's yearly swing cannot be told from its trend.
 MIN_YEARS_FOR_SEASON = 1.5
+# A point stands still if its velocity is within this many standard deviations, or is this slow.
+STILL_SIGMAS = 2.0
+STILL_MM_YR = 3.0
 _MEAN_SHIFTS = 20
 
 
@@ -36,6 +39,18 @@ def reference_points(points: Scatterers, track: Track) -> Mask:
     return points.active if points.active.any() else ~points.active
 
 
+def keeps_datum(points: Scatterers, track: Track) -> bool:
+    """Another processor's series have one, which holds unless the user names an area."""
+    return track.kind == "series" and named_reference(points, track) is None
+
+
+def screen_datum_mm(points: Scatterers, track: Track, screen_mm: Floats) -> Floats:
+    """A scene's phase has an arbitrary constant: its screen is known only against the reference."""
+    if keeps_datum(points, track):
+        return np.zeros(screen_mm.shape[1:])
+    return np.asarray(np.median(screen_mm[reference_points(points, track)], axis=0))
+
+
 def datum(state: State, track: Track, sensors: SensorValues | None) -> Floats:
     """The model coefficients of stable ground."""
     points = state.points
@@ -44,13 +59,21 @@ def datum(state: State, track: Track, sensors: SensorValues | None) -> Floats:
     height_m = above_ground_m(points, track)
     low = stable & (height_m <= np.quantile(height_m[stable], LOW_SHARE))
     result = np.zeros(len(TERMS))
-    centre = _commonest if named_reference(points, track) is None else np.median
-    result[YEARS] = centre(total[stable, YEARS])
+    if not keeps_datum(points, track):
+        centre = _commonest if named_reference(points, track) is None else np.median
+        result[YEARS] = centre(total[stable, YEARS])
+        result[[WARMING, COS, SIN]] = np.median(total[low][:, [WARMING, COS, SIN]], axis=0)
     tied_mm_yr = _tied_mm_yr(state, track, sensors)
     if np.isfinite(tied_mm_yr):
         result[YEARS] = tied_mm_yr
-    result[[WARMING, COS, SIN]] = np.median(total[low][:, [WARMING, COS, SIN]], axis=0)
     return result
+
+
+def still_share(points: Points) -> float:
+    """Of the active points, those whose velocity is that of the datum, as far as can be told."""
+    limit_mm_yr = np.maximum(STILL_SIGMAS * points.velocity_std_mm_yr, STILL_MM_YR)
+    still = (np.abs(points.velocity_mm_yr) <= limit_mm_yr)[points.active]
+    return float(still.mean()) if len(still) else 1.0
 
 
 def _tied_mm_yr(state: State, track: Track, sensors: SensorValues | None) -> float:

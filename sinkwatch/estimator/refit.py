@@ -47,9 +47,15 @@ def admit_new_points(state: State, stack: Stack, track: Track) -> tuple[Ints, Ad
     if past is None:
         return None
     admitted = admit(past, state.scenes, track, thermal)
-    new = admitted.points
-    if not len(new):
-        return None
+    return (
+        (add_points(state, track, calm, admitted.points), admitted)
+        if len(admitted.points)
+        else None
+    )
+
+
+def add_points(state: State, track: Track, calm: Scatterers, new: Scatterers) -> Ints:
+    """Returns where they now stand in `state.points`."""
     # The screens are smooth, so the nearest point's sums of them serve.
     nearest = KDTree(track.position_m(calm.pixel)).query(track.position_m(new.pixel))[1]
     new.regional, new.regional_model = calm.regional[nearest], calm.regional_model[nearest]
@@ -58,7 +64,7 @@ def admit_new_points(state: State, stack: Stack, track: Track) -> tuple[Ints, Ad
     position_m = track.position_m(state.points.pixel[state.points.active])
     state.scale_m = track.atmosphere_scale_m or natural_scale_m(position_m)
     link_neighbours(state, track)
-    return where, admitted
+    return where
 
 
 def _find_new(

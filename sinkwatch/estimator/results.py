@@ -45,11 +45,14 @@ def report_points(
     # The series regains the regional layer, and loses the datum and the DEM error's phase.
     correction = points.regional_model - datum(state, track, sensors)
     total = points.model + correction
+    trend_mm_yr = _trend_mm_yr(points, state.scenes) + correction[:, YEARS]
     correction[:, BPERP] = -points.model[:, BPERP]
     correction[:, OFFSET] = 0
     dem_mm = points.model[:, BPERP] * terms[points.first_scene, BPERP]
     moved = (correction * terms[points.first_scene]).sum(1) + dem_mm
     correction[:, OFFSET] = dem_mm - points.zero_mm - moved
+    if track.kind == "series":  # its stored values hold their screens already
+        correction -= points.regional_model
 
     has_baselines = np.ptp(terms[:, BPERP]) > 0
     has_annual = not thermal and np.ptp(terms[:, YEARS]) >= MIN_YEARS_FOR_ANNUAL
@@ -70,7 +73,7 @@ def report_points(
         heading_deg=geometry.heading_deg.flat[points.pixel],
         dem_error_m=_only_if(has_baselines, dem_error_m),
         dem_error_std_m=_only_if(has_baselines, np.sqrt(variance[:, BPERP]) * per_coefficient_m),
-        velocity_mm_yr=_trend_mm_yr(points, state.scenes) + correction[:, YEARS],
+        velocity_mm_yr=trend_mm_yr,
         velocity_std_mm_yr=np.sqrt(variance[:, YEARS]),
         thermal_mm_k=_only_if(thermal, total[:, WARMING]),
         annual_mm=_only_if(has_annual, np.hypot(total[:, COS], total[:, SIN])),

@@ -5,7 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sinkwatch.estimator.selection.admission import Admitted
-from sinkwatch.estimator.state import CONTINUITY, NONE, WINDOW, State
+from sinkwatch.estimator.state import CONTINUITY, NONE, WINDOW, Scatterers, State
+from sinkwatch.estimator.track import Track
 from sinkwatch.values import Floats, Ints, Mask, Measurements, Revisions
 
 
@@ -32,6 +33,17 @@ class Changes(NamedTuple):
         )
 
 
+def shown_mm(points: Scatterers, track: Track) -> Floats:
+    """The window's values as they are stored.
+
+    A finished series was filtered by its maker. Its screens serve the tests, and are put back.
+    """
+    if track.kind != "series":
+        return points.recent_mm
+    # Rounded, so that moving a part from screen to value rewrites nothing.
+    return np.asarray(np.round(points.recent_mm + points.recent_screen_mm, 3))
+
+
 class Snapshot(NamedTuple):
     """The values that are still open to correction, as they were stored."""
 
@@ -40,29 +52,31 @@ class Snapshot(NamedTuple):
     active: Mask
 
     @classmethod
-    def of(cls, state: State) -> Self:
+    def of(cls, state: State, track: Track) -> Self:
         points = state.points
-        return cls(points.recent_mm.copy(), points.recent_decided.copy(), points.active.copy())
+        values_mm = shown_mm(points, track).copy()
+        return cls(values_mm, points.recent_decided.copy(), points.active.copy())
 
 
-def past_of(state: State, where: Ints, admitted: Admitted, known: int = 0) -> Changes:
+def past_of(state: State, track: Track, where: Ints, admitted: Admitted, known: int = 0) -> Changes:
     """The whole series of admitted points. The first `known` points already had one."""
     again = where[where < known]
     values_mm = admitted.values_mm.copy()
     decided_by = np.full(values_mm.shape, CONTINUITY, np.int8)
     recent = min(WINDOW, len(admitted.scene))
-    values_mm[:, -recent:] = state.points.recent_mm[where, -recent:]
+    values_mm[:, -recent:] = shown_mm(state.points, track)[where, -recent:]
     decided_by[:, -recent:] = state.points.recent_decided[where, -recent:]
     measurements = _measurements(state, where, admitted.scene, values_mm, decided_by)
     return Changes(Revisions(again, np.zeros(len(again), int)), measurements)
 
 
-def revised_since(before: Snapshot, state: State) -> Changes:
+def revised_since(before: Snapshot, state: State, track: Track) -> Changes:
     """The newest scene's values, and the earlier ones that it corrected."""
     points, window = state.points, state.scenes.window
     if not state.scenes.weight[-1]:
         return Changes.none()
-    old_mm, new_mm = before.recent_mm[:, 1:], points.recent_mm[:, :-1]
+    values_mm = shown_mm(points, track)
+    old_mm, new_mm = before.recent_mm[:, 1:], values_mm[:, :-1]
     differs = (old_mm != new_mm) & (np.isfinite(old_mm) | np.isfinite(new_mm))
     differs |= (before.recent_decided[:, 1:] != points.recent_decided[:, :-1]) & np.isfinite(new_mm)
     first_scene = np.where(differs.any(1), window[differs.argmax(1)], NONE)
@@ -75,7 +89,7 @@ def revised_since(before: Snapshot, state: State) -> Changes:
         state,
         np.arange(len(points)),
         window,
-        np.where(written, points.recent_mm, np.nan),
+        np.where(written, values_mm, np.nan),
         points.recent_decided,
     )
     return Changes(Revisions(revised, first_scene[revised]), measurements)
@@ -91,10 +105,10 @@ def _measurements(
     )
 
 
-def note_latest(state: State) -> None:
+def note_latest(state: State, track: Track) -> None:
     """Keeps each point's last value, which outlasts the window once the point is lost."""
     points = state.points
     known = np.isfinite(points.recent_mm)
     fresh, last = known.any(1), WINDOW - 1 - known[:, ::-1].argmax(1)
-    points.latest_mm[fresh] = points.recent_mm[fresh, last[fresh]]
+    points.latest_mm[fresh] = shown_mm(points, track)[fresh, last[fresh]]
     points.latest_scene[fresh] = state.scenes.window[last[fresh]]

@@ -1,5 +1,6 @@
 """The first solution: from a stack of scenes to points with models."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ from sinkwatch.estimator.basics.neighbours import natural_reach_m
 from sinkwatch.estimator.basics.phase import phasors, wrap
 from sinkwatch.estimator.changes import events, membership
 from sinkwatch.estimator.changes.detection import Suspects, find_suspects
-from sinkwatch.estimator.datum import reference_points
-from sinkwatch.estimator.model.design import OFFSET, has_temperatures, scene_terms
+from sinkwatch.estimator.datum import screen_datum_mm
+from sinkwatch.estimator.model.design import OFFSET, all_terms, has_temperatures
 from sinkwatch.estimator.model.layers import refit_local, screen_sums, screen_weight
 from sinkwatch.estimator.model.least_squares import forget, gram_of
 from sinkwatch.estimator.quality import scene_coherence, scene_weight
@@ -34,7 +35,7 @@ from sinkwatch.estimator.selection.network import (
 from sinkwatch.estimator.selection.samples import JUDGED_SCENES, read_samples, screens_rad
 from sinkwatch.estimator.state import WINDOW, Scenes, State
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import Floats, Ints, Stack
+from sinkwatch.values import Acquisition, Floats, Ints, Stack
 
 # A few seeds to each width of the atmosphere filter give the first screens; more only cost time.
 SEED_CELL_M = MIN_SCALE_M / 4
@@ -55,7 +56,7 @@ def first_solution(stack: Stack, track: Track) -> tuple[State, Admitted] | None:
     """None while the scenes hold too few coherent points."""
     acquisitions = stack.acquisitions
     thermal = has_temperatures(acquisitions)
-    terms = np.array([scene_terms(acquisitions, k) for k in range(len(acquisitions))])
+    terms = all_terms(acquisitions)
     scene = np.arange(len(terms))[-max(JUDGED_SCENES, track.min_scenes) :]
     pixel, merit = find_candidates((stack.read(int(k)) for k in scene), track.geometry)
     position_m = track.position_m(pixel)
@@ -88,7 +89,6 @@ def first_solution(stack: Stack, track: Track) -> tuple[State, Admitted] | None:
         reach_m,
     )
     phase_rad -= (np.arange(len(scene)) >= breaks.column[:, None]) * breaks.step_rad[:, None]
-    screen_rad = solution.screen_rad[passed]
     past = Past(
         pixel[passed],
         scene,
@@ -97,6 +97,21 @@ def first_solution(stack: Stack, track: Track) -> tuple[State, Admitted] | None:
         model[passed],
         coherence[passed],
     )
+    breaks = Breaks._make(part[passed] for part in breaks)
+    screen_rad, lengths = solution.screen_rad[passed], (solution.scale_m, reach_m)
+    return found_state(past, screen_rad, breaks, lengths, acquisitions, track)
+
+
+def found_state(
+    past: Past,
+    screen_rad: Floats,
+    breaks: Breaks,
+    lengths_m: tuple[float, float],
+    acquisitions: Sequence[Acquisition],
+    track: Track,
+) -> tuple[State, Admitted] | None:
+    """Makes points of the pixels in `past`. `lengths_m` are the filter's scale and their reach."""
+    thermal, terms = has_temperatures(acquisitions), all_terms(acquisitions)
     scenes = _judge_scenes(past, terms, track)
     admitted = admit(past, scenes, track, thermal)
     if len(admitted.points) < MIN_SEEDS:
@@ -107,13 +122,13 @@ def first_solution(stack: Stack, track: Track) -> tuple[State, Admitted] | None:
         changes=[],
         next_key=1,
         next_refit=next_refit(len(terms)),
-        scale_m=solution.scale_m,
-        reach_m=reach_m,
+        scale_m=lengths_m[0],
+        reach_m=lengths_m[1],
     )
-    _keep_screens(state, scene, screen_rad[admitted.source] / track.rad_per_mm, track)
+    _keep_screens(state, past.scene, screen_rad[admitted.source] / track.rad_per_mm, track)
     link_neighbours(state, track)
-    source = np.flatnonzero(passed)[admitted.source]
-    stepped = _put_steps_back(state, track, admitted, Breaks._make(part[source] for part in breaks))
+    breaks = Breaks._make(part[admitted.source] for part in breaks)
+    stepped = _put_steps_back(state, track, admitted, breaks)
     fit = refit_local(state.points, scenes, track, thermal)
     events.gather(
         state, track, stepped.plus(find_suspects(state, fit, track.min_size_mm, first=True))
@@ -191,7 +206,7 @@ def _judge_scenes(past: Past, terms: Floats, track: Track) -> Scenes:
 
 def _keep_screens(state: State, scene: Ints, screen_mm: Floats, track: Track) -> None:
     points, scenes = state.points, state.scenes
-    screen_mm = screen_mm - np.median(screen_mm[reference_points(points, track)], axis=0)
+    screen_mm = screen_mm - screen_datum_mm(points, track, screen_mm)
     # They all hold the pivot's atmosphere, which is no part of how rough each day was.
     atmosphere_mm = (screen_mm - screen_mm.mean(1, keepdims=True)).std(0)
     scenes.atmosphere_mm[scene] = atmosphere_mm

@@ -52,6 +52,7 @@ class Scatterers:
     steady_since: Ints  # the scene since which the model's offset holds
     event: Ints
     other_cycles: Ints  # (n, 2): to add for the next likeliest counts; 0 for none
+    added_cycles: Ints  # to each new value of an input that came wrongly unwrapped
     detectable_mm: Floats
     behaviour: Ints  # position in BEHAVIOURS; with the next three, of its latest change
     change_scene: Ints

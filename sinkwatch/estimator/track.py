@@ -7,8 +7,8 @@ import numpy as np
 from pyproj import Proj
 from scipy.spatial import KDTree
 
-from sinkwatch.estimator.basics.phase import rad_per_mm
-from sinkwatch.values import Floats, Geometry, Ints, Mask
+from sinkwatch.estimator.basics.phase import rad_per_mm, wrap
+from sinkwatch.values import Floats, Geometry, Ints, Mask, StackKind
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,19 @@ class Track:
     tunnels: tuple[Floats, ...] = ()  # the axis of each bore: (vertices, 2), lon and lat
     reference_sensor: str | None = None  # gives the velocity of the points around it
     sensor_radius_m: float = 50.0
+    kind: StackKind = "echoes"
+
+    @property
+    def wrapped(self) -> bool:
+        return self.kind == "echoes"
+
+    def nearest_mm(self, difference_mm: Floats) -> Floats:
+        """The least that a difference between values can mean."""
+        return wrap(difference_mm, self.cycle_mm) if self.wrapped else difference_mm
+
+    def as_phase(self, difference_rad: Floats) -> Floats:
+        """For tests of phase: an unwrapped value a cycle off must not pass for a close one."""
+        return difference_rad if self.wrapped else np.clip(difference_rad, -np.pi, np.pi)
 
     @property
     def rad_per_mm(self) -> float:
@@ -46,6 +59,8 @@ class Track:
     @cached_property
     def pixel_m(self) -> Floats:
         """The size of a pixel on the ground, down and across."""
+        if self.kind == "series":  # its rows are a list of points
+            return np.zeros(2)
         inside = self.geometry.inside
         sizes_m = []
         for pairs, step in (
@@ -65,7 +80,7 @@ class Track:
         """East and north, (n, 2). What stands above the DEM was imaged nearer to the radar."""
         geometry = self.geometry
         position = self.project_m(geometry.lon.flat[pixel], geometry.lat.flat[pixel])
-        if dem_error_m is None:
+        if dem_error_m is None or not dem_error_m.any():
             return position
         away_m = np.nan_to_num(dem_error_m) / np.tan(np.radians(geometry.incidence_deg.flat[pixel]))
         heading = np.radians(geometry.heading_deg.flat[pixel])

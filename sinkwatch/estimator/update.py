@@ -1,8 +1,10 @@
 """One new scene: predict, remove the screen, test, follow, and update every point's sums."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sinkwatch.estimator.atmosphere.revision import revise_screens, still_points
 from sinkwatch.estimator.atmosphere.screen import Screens
@@ -12,7 +14,7 @@ from sinkwatch.estimator.changes.broad import find_broad
 from sinkwatch.estimator.changes.detection import find_suspects
 from sinkwatch.estimator.changes.watch import Outcome, conclude
 from sinkwatch.estimator.cycles.continuity import follow
-from sinkwatch.estimator.datum import reference_points
+from sinkwatch.estimator.datum import screen_datum_mm
 from sinkwatch.estimator.model.design import has_temperatures, scene_terms
 from sinkwatch.estimator.model.layers import (
     fit_local,
@@ -22,10 +24,11 @@ from sinkwatch.estimator.model.layers import (
     slide_window,
 )
 from sinkwatch.estimator.quality import scene_coherence, scene_weight
-from sinkwatch.estimator.selection.samples import level_of
-from sinkwatch.estimator.state import WINDOW, State
+from sinkwatch.estimator.selection.samples import Samples, level_of
+from sinkwatch.estimator.state import WINDOW, Scatterers, State
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import Acquisition, Complexes, Floats, SensorValues
+from sinkwatch.estimator.unwrapped.upkeep import mend_slips, note_slips, review_gaps
+from sinkwatch.values import Acquisition, Floats, SensorValues
 
 # What an ordinary day's atmosphere is, is judged by this many scenes.
 ATMOSPHERE_MEMORY_SCENES = 30
@@ -37,25 +40,25 @@ def extend(
     state: State,
     track: Track,
     acquisitions: Sequence[Acquisition],
-    pixels: Complexes,
+    pixels: NDArray[Any],
     sensors: SensorValues | None,
 ) -> Outcome:
     """Takes in the last of `acquisitions`. The caller then refits the models."""
     points, scenes = state.points, state.scenes
     terms = scene_terms(acquisitions, len(acquisitions) - 1)
-    echo = pixels.flat[points.pixel]
-    level_db = level_of(echo)
-    heard = points.active & (echo != 0) & ~loss.is_dim(points, level_db)
-    surprise_rad = (
-        phase_of(echo) - track.rad_per_mm * (points.model + points.regional_model) @ terms
-    )
+    phase_rad, level_db = _sample(points, track, pixels)
+    heard = np.isfinite(phase_rad)
+    if track.wrapped:
+        heard &= points.active & ~loss.is_dim(points, level_db)
+    surprise_rad = phase_rad - track.rad_per_mm * (points.model + points.regional_model) @ terms
     position_m = track.position_m(points.pixel)
-    screens = Screens(position_m, state.scale_m)
+    screens = Screens(position_m, state.scale_m, track.wrapped)
     std_rad = points.noise_mm * track.rad_per_mm
 
     def remove_screen() -> tuple[Floats, Floats]:
         screen_rad = screens(np.where(heard & still_points(points), surprise_rad, np.nan), std_rad)
-        return screen_rad / track.rad_per_mm, wrap(surprise_rad - screen_rad) / track.rad_per_mm
+        left_rad = wrap(surprise_rad - screen_rad) if track.wrapped else surprise_rad - screen_rad
+        return screen_rad / track.rad_per_mm, left_rad / track.rad_per_mm
 
     screen_mm, residual_mm = remove_screen()
     judged = np.where(points.calm, residual_mm * track.rad_per_mm, np.nan)
@@ -71,6 +74,11 @@ def extend(
     if not weight:
         return Outcome()
 
+    if not track.wrapped:
+        review_gaps(state, heard)
+        mended_mm = mend_slips(state, track, residual_mm)
+        residual_mm += mended_mm
+        surprise_rad += mended_mm * track.rad_per_mm
     _record(state, np.where(heard, residual_mm, np.nan))
     suspects = find_suspects(state, fit_local(points, scenes, track, thermal), track.min_size_mm)
     moved = events.gather(state, track, suspects)
@@ -85,11 +93,21 @@ def extend(
     if len(moved := moved[points.onset[moved] < len(scenes) - 1]):
         revise_screens(state, track, moved, thermal)
 
-    loss.review(state, track, residual_mm, level_db)
-    events.gather_losses(state, track)
+    if track.wrapped:
+        loss.review(state, track, residual_mm, level_db)
+        events.gather_losses(state, track)
     moving = np.flatnonzero(points.moving)
     follow(state, track, moving, np.full(len(moving), WINDOW - 1))
+    note_slips(points)
     return conclude(state, track, acquisitions, sensors)
+
+
+def _sample(points: Scatterers, track: Track, pixels: NDArray[Any]) -> Samples:
+    value = pixels.flat[points.pixel]
+    if track.wrapped:
+        return Samples(phase_of(value), level_of(value))
+    motion_mm = value + points.added_cycles * track.cycle_mm
+    return Samples(motion_mm * track.rad_per_mm, np.zeros(len(value)))
 
 
 def _usual_leverage(state: State, track: Track, terms: Floats, thermal: bool) -> float:
@@ -111,8 +129,7 @@ def _record(state: State, residual_mm: Floats) -> None:
 def _keep_screen(state: State, track: Track, screen_mm: Floats) -> None:
     points, scenes = state.points, state.scenes
     whole_mm = screen_mm + points.regional_model @ scenes.terms[-1]
-    # A scene's phase has an arbitrary constant, so its screen is known only against the reference.
-    whole_mm -= np.median(whole_mm[reference_points(points, track)])
+    whole_mm -= screen_datum_mm(points, track, whole_mm)
     scenes.atmosphere_mm[-1] = screen_mm.std()
     recent_mm = scenes.atmosphere_mm[scenes.weight > 0][-ATMOSPHERE_MEMORY_SCENES:]
     scenes.screen_weight[-1] = screen_weight(scenes.atmosphere_mm[-1], float(np.median(recent_mm)))

@@ -51,7 +51,8 @@ def revise_screens(state: State, track: Track, moved: Ints, thermal: bool) -> No
         anomalies_mm(group, scenes, WINDOW - first) + screen_mm - regional_mm
     )
     air_rad[: len(moved)] = np.nan
-    screens, std_rad = Screens(position_m[both], state.scale_m), group.noise_mm * track.rad_per_mm
+    screens = Screens(position_m[both], state.scale_m, track.wrapped)
+    std_rad = group.noise_mm * track.rad_per_mm
     new_rad = np.column_stack([screens(column, std_rad) for column in air_rad.T])
     taken_mm = screen_mm - regional_mm - new_rad / track.rad_per_mm
     # A screen is known but for whole cycles; the still points say which it had.

@@ -26,8 +26,8 @@ def natural_scale_m(position_m: Floats) -> float:
 class Screens:
     """Estimates screens at one set of points."""
 
-    def __init__(self, position_m: Floats, scale_m: float) -> None:
-        self._unwrap = Unwrapper(position_m, scale_m)
+    def __init__(self, position_m: Floats, scale_m: float, wrapped: bool = True) -> None:
+        self._unwrap = Unwrapper(position_m, scale_m) if wrapped else None
         self._smooth = Smoother(position_m, scale_m)
 
     def __call__(self, phase_rad: Floats, std_rad: Floats) -> Floats:
@@ -38,11 +38,12 @@ class Screens:
         phase_rad = np.where(feeds, phase_rad, 0.0)
         # Halfway to inverse variance, so that no single bright point steers the screen.
         weights = feeds * 2 / (1 + (std_rad / np.median(std_rad[feeds])) ** 2)
-        screen = self._unwrap(phase_rad, weights)
+        screen = self._unwrap(phase_rad, weights) if self._unwrap else np.zeros(len(weights))
+        nearest = wrap if self._unwrap else np.asarray
         trust = np.ones(len(weights))
         for _ in range(PASSES):
-            screen = self._smooth(screen + wrap(phase_rad - screen), weights * trust)
-            sigmas = wrap(phase_rad - screen) / std_rad
+            screen = self._smooth(screen + nearest(phase_rad - screen), weights * trust)
+            sigmas = nearest(phase_rad - screen) / std_rad
             sigmas /= max(1.0, float(robust_std(sigmas[feeds])))
             trust = np.maximum(1 - (sigmas / REJECT_SIGMAS) ** 2, 0) ** 2
         return screen

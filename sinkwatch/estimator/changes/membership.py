@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sinkwatch.estimator.basics.phase import wrap
 from sinkwatch.estimator.cycles.continuity import follow
 from sinkwatch.estimator.model.design import OFFSET, YEARS
 from sinkwatch.estimator.model.layers import anomalies_mm, outlier_weight
@@ -37,7 +36,7 @@ def set_calm(state: State, track: Track, which: Mask) -> None:
     group, scene_weight = points.take(which), state.scenes.weight[window]
     since = window >= group.onset[:, None]
     anomaly_mm = anomalies_mm(group, state.scenes)
-    wrapped_mm = wrap(anomaly_mm, track.cycle_mm)
+    wrapped_mm = track.nearest_mm(anomaly_mm)
     points.recent_mm[which] += np.nan_to_num(wrapped_mm - anomaly_mm) * since
     std_mm = group.noise_mm[:, None] / np.sqrt(np.maximum(scene_weight, 1e-6))
     weights = scene_weight * outlier_weight(wrapped_mm, std_mm)
@@ -87,7 +86,7 @@ def follow_solitary(state: State, track: Track) -> None:
     last_mm = anomalies_mm(points, scenes, SOLITARY_PASSES)
     limit_mm = SOLITARY_SIGMAS * points.noise_mm[:, None]
     off = (np.abs(last_mm) > limit_mm).all(1)
-    alike = (np.abs(wrap(np.diff(last_mm), track.cycle_mm)) < 1.5 * limit_mm).all(1)
+    alike = (np.abs(track.nearest_mm(np.diff(last_mm))) < 1.5 * limit_mm).all(1)
     point = np.flatnonzero(points.calm & off & alike)
     set_moving(state, track, point, np.full(len(point), scenes.window[-SOLITARY_PASSES]))
     alone = points.moving & (points.event == NONE)

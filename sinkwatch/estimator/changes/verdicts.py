@@ -30,8 +30,11 @@ def second_look(members: Scatterers, scenes: Scenes, track: Track) -> AlertState
         return "provisional"
     before, now = before[known], now[known]
     std_rad = members.noise_mm[known] * track.rad_per_mm / np.sqrt(scenes.weight[-1])
-    back = log_odds_stable(now, std_rad)
-    stayed = log_odds_stable(now - before, np.hypot(np.sqrt(2) * std_rad, FURTHER_SHARE * before))
+    back = log_odds_stable(track.as_phase(now), std_rad)
+    further_rad = np.hypot(np.sqrt(2) * std_rad, FURTHER_SHARE * track.as_phase(before))
+    stayed = log_odds_stable(track.as_phase(now - before), further_rad)
+    if not track.wrapped:  # no value is random phase, so one that went on has surely not come back
+        stayed = np.where(now * before > before**2, np.maximum(stayed, 1.0), stayed)
     odds = float((stayed - back).sum())
     # Phase that has turned random is not back on the model either, but it is no displacement.
     if odds >= CONFIRM_ODDS and stayed.sum() > 0:

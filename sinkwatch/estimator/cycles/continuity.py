@@ -16,6 +16,7 @@ MAX_JOLT_CYCLES = 1 / 3  # however noisy the point
 # With this much noise a point loses count of its cycles sooner or later.
 NOISY_CYCLES = 0.16
 MAX_BLIPS = 3  # odd values in a row that may be passed over
+_ENDLESS_CYCLE_MM = 1e9
 
 
 def jolt_limit_mm(points: Scatterers, track: Track) -> Floats:
@@ -34,10 +35,12 @@ def follow(state: State, track: Track, point: Ints, first_column: Ints) -> None:
         state.scenes.terms[state.scenes.window, YEARS],
         first_column,
         jolt_limit_mm(group, track),
-        track.cycle_mm,
+        # Values that came unwrapped keep their count, as if no motion could reach a cycle.
+        track.cycle_mm if track.wrapped else _ENDLESS_CYCLE_MM,
     )
-    noisy = present_noise_mm(group, state.scenes) > NOISY_CYCLES * track.cycle_mm
-    group.recent_decided[noisy, -1] = NOTHING
+    if track.wrapped:
+        noisy = present_noise_mm(group, state.scenes) > NOISY_CYCLES * track.cycle_mm
+        group.recent_decided[noisy, -1] = NOTHING
     state.points.recent_mm[point] += np.nan_to_num(anomaly_mm - before_mm)
     state.points.recent_decided[point] = group.recent_decided
 

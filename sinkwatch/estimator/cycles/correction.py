@@ -7,7 +7,16 @@ from sinkwatch.estimator.changes.membership import set_moving
 from sinkwatch.estimator.cycles.continuity import JOLT_CYCLES
 from sinkwatch.estimator.cycles.decision import Decision, Motions
 from sinkwatch.estimator.model.layers import anomalies_mm
-from sinkwatch.estimator.state import CONTINUITY, NONE, NOTHING, WINDOW, Change, State
+from sinkwatch.estimator.state import (
+    CONTINUITY,
+    NONE,
+    NOTHING,
+    SENSOR,
+    TROUGH,
+    WINDOW,
+    Change,
+    State,
+)
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Floats, Ints, Mask
 
@@ -26,6 +35,8 @@ def correct(
     jolt_columns: Ints,
 ) -> None:
     points, cycle_mm = state.points, track.cycle_mm
+    if not track.wrapped:
+        decision = _second_opinion(decision, track)
     rise_mm = _rises_mm(anomalies_mm(points.take(point), state.scenes))
     ranks = list(range(1, min(_NEAREST, len(point)) + 1))
     near = KDTree(motions.position_m).query(motions.position_m, ranks)[1]
@@ -49,6 +60,8 @@ def correct(
     if len(joining):
         points.event[joining], change.grown = change.key, len(state.scenes) - 1
     points.recent_mm[point] += cycle_mm * slips.cumsum(1)
+    if not track.wrapped:
+        points.added_cycles[point] += cycles
 
     needed = (changed | stirred) & points.moving[point]
     before = points.recent_decided[point, jolt_columns[0] - 1]
@@ -57,6 +70,17 @@ def correct(
     decided = np.where(first[:, None] <= _COLUMNS, how[:, None], before[:, None])
     points.recent_decided[point, jolt_columns[0] :] = decided[:, jolt_columns[0] :]
     points.other_cycles[point] = decision.others
+
+
+def _second_opinion(decision: Decision, track: Track) -> Decision:
+    """A count that came with the input yields only to what its maker did not know."""
+    informed = np.isin(decision.decided_by, (SENSOR, TROUGH) if track.tunnels else SENSOR)
+    disputed = (decision.cycles != 0) & ~informed
+    return Decision(
+        np.where(disputed, 0, decision.cycles),
+        np.where(disputed, NOTHING, decision.decided_by),
+        np.where(disputed[:, None], np.outer(decision.cycles, [1, 0]), decision.others),
+    )
 
 
 def _rises_mm(values_mm: Floats) -> Floats:

@@ -30,6 +30,10 @@ def scene_terms(acquisitions: Sequence[Acquisition], scene: int) -> Floats:
     return row
 
 
+def all_terms(acquisitions: Sequence[Acquisition]) -> Floats:
+    return np.array([scene_terms(acquisitions, k) for k in range(len(acquisitions))])
+
+
 def has_temperatures(acquisitions: Sequence[Acquisition]) -> bool:
     """Whether the season is modelled by temperature rather than by an annual cycle."""
     known = [a.temperature_c for a in acquisitions if a.temperature_c is not None]

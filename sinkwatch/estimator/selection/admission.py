@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sinkwatch.estimator.basics.neighbours import NEIGHBOURS
-from sinkwatch.estimator.basics.phase import log_odds_stable, wrap
+from sinkwatch.estimator.basics.phase import log_odds_stable
 from sinkwatch.estimator.model.design import VALUE
 from sinkwatch.estimator.model.layers import outlier_weight, refit_local, trend_rows
 from sinkwatch.estimator.model.least_squares import gram_of
@@ -50,10 +50,11 @@ def admit(past: Past, scenes: Scenes, track: Track, thermal: bool) -> Admitted:
     points.noise_mm = np.sqrt(-2 * np.log(np.minimum(past.coherence, 0.99))) / track.rad_per_mm
     for _ in range(ROUNDS):
         expected_mm = points.model @ terms.T
-        residual_mm = wrap(past.phase_rad / track.rad_per_mm - expected_mm, track.cycle_mm)
+        residual_mm = track.nearest_mm(past.phase_rad / track.rad_per_mm - expected_mm)
         std_mm = points.noise_mm[:, None] / np.sqrt(scene_weight)
-        born = _births(residual_mm * track.rad_per_mm, std_mm * track.rad_per_mm)
-        residual_mm[np.arange(len(terms)) < born[:, None]] = np.nan
+        if track.wrapped:
+            born = _births(residual_mm * track.rad_per_mm, std_mm * track.rad_per_mm)
+            residual_mm[np.arange(len(terms)) < born[:, None]] = np.nan
         values_mm = (expected_mm + residual_mm).astype(np.float32)
         weights = scene_weight * outlier_weight(residual_mm, std_mm)
         _fill_sums(points, terms, scene_weight, values_mm, weights)
@@ -73,6 +74,7 @@ def admit(past: Past, scenes: Scenes, track: Track, thermal: bool) -> Admitted:
     rise_db = np.where(earlier, points.level_db[:, None] - past.level_db, 0).sum(1)
     real = rise_db >= BIRTH_RISE_DB * earlier.sum(1)
     real &= points.noise_mm * track.rad_per_mm < MAX_NOISE_RAD
+    real |= not track.wrapped  # they were chosen before they came here
     return Admitted(points.take(real), past.scene, values_mm[real], np.flatnonzero(real))
 
 
@@ -128,6 +130,7 @@ def _blank(pixel: Ints) -> Scatterers:
         steady_since=whole(0),
         event=whole(NONE),
         other_cycles=np.zeros((count, 2), np.int8),
+        added_cycles=whole(0),
         detectable_mm=single(np.nan),
         behaviour=np.full(count, STEADY, np.int8),
         change_scene=whole(NONE),

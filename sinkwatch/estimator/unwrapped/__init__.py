@@ -1,0 +1,1 @@
+"""What differs for input that comes unwrapped: point series and inverted networks."""

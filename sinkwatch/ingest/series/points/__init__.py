@@ -1,0 +1,1 @@
+"""Finished series of points, one row each: EGMS, StaMPS and any other wide table."""
