@@ -116,6 +116,7 @@ def _alert(alert_id: int, alert: Alert, seen: AlertChange | None) -> Report:
     return {
         "alert": alert_id,
         "track": alert.track,
+        "tracks": list(alert.tracks),
         "kind": alert.kind,
         "state": alert.state,
         "level": alert.level,

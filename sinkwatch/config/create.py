@@ -103,7 +103,16 @@ def _named(tracks: Sequence[Recognised]) -> list[Recognised]:
         seen[track.name.casefold()] += 1
         count = seen[track.name.casefold()]
         named.append(track if count == 1 else replace(track, name=f"{track.name}-{count}"))
-    return named
+    return [_own_places(track) for track in named] if len(named) > 1 else named
+
+
+def _own_places(track: Recognised) -> Recognised:
+    """Tracks may share a DEM that is yet to be supplied, but not a geometry."""
+    place = track.settings.get("geometry")
+    if not isinstance(place, Path) or place.is_absolute():
+        return track
+    own = place.with_name(f"{track.name}-{place.name}")
+    return replace(track, settings={**track.settings, "geometry": own})
 
 
 def _folder_name(track: Recognised) -> str:

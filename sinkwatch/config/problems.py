@@ -123,6 +123,10 @@ def repeat_problems(settings: dict[str, Any]) -> Iterator[str]:
             if not isinstance(entry, dict) or key not in entry:
                 continue
             value = str(entry[key]).strip().rstrip("/")
+            if key == "inbox":  # these choose among the products of a shared one
+                value += repr(
+                    [str(entry.get(k)).upper() for k in ("relative_orbit", "polarisation")]
+                )
             earlier = first.setdefault(value.casefold() if key == "name" else value, number)
             if earlier != number:
                 yield (

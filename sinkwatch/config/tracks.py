@@ -30,13 +30,13 @@ REQUIRED_KEYS: dict[str, tuple[str, ...]] = {
     "raster": ("geometry", "wavelength_m"),
 }
 OPTIONAL_KEYS: dict[str, tuple[str, ...]] = {
-    "raster": ("coregister", "multilooked"),
+    "raster": ("coregister", "geometry_date", "multilooked"),
     "sentinel1": ("dem", "geoid", "orbits", "polarisation", *_CATALOGUE_KEYS),
     "opera": ("dem", "geoid", "polarisation", *_CATALOGUE_KEYS),
     "nisar": ("dem", "geoid", "polarisation", "relative_orbit"),
     "snap": ("geometry", "dem", "geoid", "polarisation"),
-    "gamma": ("geometry", "dem", "geoid", "coregister"),
-    "isce2": ("geometry", "wavelength_m"),
+    "gamma": ("geometry", "dem", "geoid", "polarisation"),
+    "isce2": ("wavelength_m",),
     "interferograms": ("wavelength_m", "incidence_deg", "heading_deg"),
     "points": ("wavelength_m", "incidence_deg", "heading_deg", "relative_orbit"),
 }
@@ -62,6 +62,7 @@ class Track(Table):
     geometry: fields.SitePath | None = None
     wavelength_m: fields.Wavelength | None = None
     coregister: bool = False
+    geometry_date: fields.Day | None = None
     multilooked: bool = False
     dem: fields.SitePath | None = None
     geoid: Annotated[float | Path, PlainValidator(_geoid)] | None = None
@@ -86,6 +87,13 @@ class Track(Table):
             raise ValueError(f'needs {" and ".join(missing)} for format = "{self.format}"')
         if self.download and self.relative_orbit is None:
             raise ValueError("needs relative_orbit for download = true: the track to fetch")
+        if self.geometry_date and not self.coregister:
+            raise ValueError("has geometry_date, which is only for coregister = true")
+        if self.coregister and self.multilooked:
+            raise ValueError(
+                "has coregister and multilooked, but averaged pixels cannot be resampled; align "
+                "the scenes before averaging them"
+            )
         return self
 
     @property

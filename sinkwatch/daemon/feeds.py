@@ -17,18 +17,12 @@ from sinkwatch.estimator.track import Track
 from sinkwatch.ground import Asset
 from sinkwatch.ingest import (
     Inbox,
-    SceneFormat,
-    SceneStore,
     SettleTracker,
     StoredScene,
     area_mask,
-    open_store,
     read_area,
-    track_folder,
 )
-from sinkwatch.ingest.formats.registry import package
 from sinkwatch.ingest.store.files import digest_of
-from sinkwatch.ingest.store.scenes import open_made_store
 from sinkwatch.values import Geometry, Stack
 
 
@@ -74,57 +68,9 @@ class Feed:
         return self.sensors.digest_of_sensor(self.track.reference_sensor, scenes)
 
 
-@dataclass
-class SceneFeed(Feed):
-    """A track of complex scenes."""
-
-    inbox: SceneFormat
-    store: SceneStore
-
-
-def open_feed(
-    site: config.Site, track: config.Track, assets: Sequence[Asset], settle_seconds: float
-) -> Feed:
-    """Raises NoGridYetError while the inbox lacks what the track's grid is made from."""
-    if track.is_series:
-        from sinkwatch.daemon.series import open_series_feed
-
-        return open_series_feed(site, track, assets, settle_seconds)
-    inbox = package(track.format).open_inbox(track)
-    store = _open_store(site, track, inbox)
-    choices = estimator_track(site, store.grid.geometry, assets)
-    return SceneFeed(
-        track_settings(track.name, store.fingerprint, choices),
-        inbox,
-        SettleTracker(settle_seconds),
-        store,
-        choices,
-        SensorHistory(track.name, enabled=site.sensors is not None),
-        Warnings(track.name),
-    )
-
-
-def _open_store(site: config.Site, track: config.Track, inbox: SceneFormat) -> SceneStore:
-    folder = track_folder(site.state_folder, track.name)
-    area = None if site.area is None else read_area(site.area)
-    if track.format == "raster" and not track.coregister:
-        assert track.geometry is not None and track.wavelength_m is not None
-        return open_store(
-            folder,
-            track.geometry,
-            area,
-            wavelength_m=track.wavelength_m,
-            multilooked=track.multilooked,
-        )
-    # Not its paths: what they hold is kept with the grid, and folders may be moved.
-    keys = {"format", "wavelength_m", "coregister", "multilooked", "relative_orbit", "polarisation"}
-    settings = {**track.model_dump(include=keys), "[site] area": area and area.digest}
-    return open_made_store(folder, settings, lambda: inbox.make_grid(inbox.scan().entries, area))
-
-
 def estimator_track(site: config.Site, geometry: Geometry, assets: Sequence[Asset]) -> Track:
     processing, reference = site.processing, None
-    if processing.reference is not None:
+    if processing.reference is not None and geometry.inside.size:
         reference = area_mask(read_area(processing.reference, "[processing] reference"), geometry)
     axes = shapely.get_parts([asset.shape for asset in assets if asset.kind == "tunnel"] or None)
     return Track(

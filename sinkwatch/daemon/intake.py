@@ -10,12 +10,15 @@ import numpy as np
 from sqlalchemy import Engine
 
 from sinkwatch.daemon.control import Control
-from sinkwatch.daemon.feeds import Feed, SceneFeed
+from sinkwatch.daemon.feeds import Feed
 from sinkwatch.daemon.inboxes import is_unread, unread
+from sinkwatch.daemon.opening import SceneFeed
+from sinkwatch.daemon.series import take_in_series
 from sinkwatch.db import tracks
 from sinkwatch.db.tracks import InputFile
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest import Entry, FileChangedError, Listing, SceneStore
+from sinkwatch.ingest.formats.base import printable
 from sinkwatch.values import Complexes
 
 log = logging.getLogger(__name__)
@@ -31,21 +34,29 @@ Ledger = Mapping[str, InputFile]
 def take_in(engine: Engine, feed: Feed, control: Control) -> Listing:
     """Store or refuse every scene that has settled. Returns what is left in the inbox to read."""
     if not isinstance(feed, SceneFeed):
-        from sinkwatch.daemon.series import take_in_series
-
         return take_in_series(engine, feed, control)
     listing = feed.inbox.scan()
     feed.warnings.report("inbox", [listing.problem] if listing.problem else [])
+    settled = feed.settling.settled(listing.entries, time.monotonic())
+    # From all that is there or none of it: what is still arriving may be the first scene.
+    if not feed.has_grid and len(settled) == len(listing.entries) and feed.make_grid(settled):
+        with engine.begin() as connection:
+            tracks.save_track(connection, feed.settings)
     ledger = _read_ledger(engine, feed, listing)
-    settled = feed.settling.settled(unread(listing.entries, ledger), time.monotonic())
+    settled, kept_back = unread(settled, ledger), set()
     for entry in control.each(settled, f"Reading {feed.name}"):
         try:
+            if not feed.has_grid:
+                feed.inbox.peek(entry)
+                kept_back.add(entry.name)
+                continue
             outcomes = _accept(feed, entry, listing, ledger)
         except FileChangedError:
             log.info("%s: %s is still changing", feed.name, entry.name)
             continue
         except RefusedFileError as error:
-            part = "" if error.path == entry.files[0] else f"{error.path.name} "
+            file = printable(error.path.name)
+            part = "" if entry.name.startswith(file) else f"{file} "
             outcomes = [_refusal(feed, entry, part + error.cause, ledger)]
         with engine.begin() as connection:
             for outcome in outcomes:
@@ -54,20 +65,22 @@ def take_in(engine: Engine, feed: Feed, control: Control) -> Listing:
             ledger[outcome.path] = outcome
             if not outcome.accepted:
                 log.warning("%s: refused %s: %s", feed.name, outcome.path, outcome.cause)
-    return replace(listing, entries=tuple(unread(listing.entries, ledger)))
+    left = (entry for entry in unread(listing.entries, ledger) if entry.name not in kept_back)
+    return replace(listing, entries=tuple(left))
 
 
-def _read_ledger(engine: Engine, feed: Feed, listing: Listing) -> dict[str, InputFile]:
-    """Without refusals whose files are gone, and files whose scenes the store has lost."""
+def _read_ledger(engine: Engine, feed: SceneFeed, listing: Listing) -> dict[str, InputFile]:
+    """Without refusals that may no longer hold, and files whose scenes the store has lost."""
     present = {entry.name for entry in listing.entries}
     stored = {scene.acquisition.time for scene in feed.store.scenes()}
     with engine.begin() as connection:
         ledger = tracks.read_files(connection, feed.name)
         for name, file in list(ledger.items()):
             gone = name not in present and listing.problem is None
-            if (file.scene_time not in stored) if file.accepted else gone:
+            if (file.scene_time not in stored) if file.accepted else gone or feed.is_regridded:
                 tracks.forget_file(connection, feed.name, name)
                 del ledger[name]
+    feed.is_regridded = False
     return ledger
 
 

@@ -123,7 +123,10 @@ def _check_store(feed: Feed, record: tracks.Track) -> None:
 def _list_scenes(connection: Connection, track: str, stored: Sequence[StoredScene]) -> None:
     """Make the database's list of scenes the store's."""
     wanted = {
-        scene.acquisition.time: tracks.Scene(scene.acquisition, scene.source) for scene in stored
+        scene.acquisition.time: tracks.Scene(
+            scene.acquisition, scene.source, scene.alignment_residual_px
+        )
+        for scene in stored
     }
     listed = {scene.acquisition.time: scene for scene in tracks.read_scenes(connection, track)}
     for time in listed.keys() - wanted.keys():

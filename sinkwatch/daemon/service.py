@@ -19,9 +19,10 @@ from sinkwatch.daemon.archive import Archive
 from sinkwatch.daemon.assess.assessor import Assessor
 from sinkwatch.daemon.assess.rules import Rules
 from sinkwatch.daemon.control import Control
-from sinkwatch.daemon.feeds import Feed, open_feed
+from sinkwatch.daemon.feeds import Feed
 from sinkwatch.daemon.notify.delivery import Recipient, deliver, open_recipient
 from sinkwatch.daemon.notify.queue import Audience
+from sinkwatch.daemon.opening import open_feed
 from sinkwatch.daemon.pipeline import Pipeline, poll
 from sinkwatch.daemon.sensors.intake import SensorFeed, open_sensor_feed
 from sinkwatch.daemon.sensors.posts import PostBox
@@ -69,11 +70,18 @@ class Daemon:
             self.control,
         )
 
+    def _centre(self) -> tuple[float, float] | None:
+        for feed in self.feeds:
+            geometry = feed.track.geometry
+            if geometry.inside.any():
+                pixel = geometry.inside.argmax()
+                return float(geometry.lon.flat[pixel]), float(geometry.lat.flat[pixel])
+        return None
+
     def _rules(self) -> Rules:
         site, track = self.site, self.feeds[0].track
-        geometry, pixel = track.geometry, track.geometry.inside.argmax()
         return Rules(
-            centre=(float(geometry.lon.flat[pixel]), float(geometry.lat.flat[pixel])),
+            centre=self._centre,
             tracks=[feed.name for feed in self.feeds],
             assets=self.assets,
             limits=site.alerts.limits,

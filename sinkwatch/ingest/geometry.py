@@ -51,6 +51,13 @@ class Grid:
         return Window(self.geometry.first_col, self.geometry.first_row, cols, rows)
 
 
+def empty_grid(wavelength_m: float) -> Grid:
+    """Stands in for a grid that is yet to be made from the data."""
+    none = np.zeros((0, 0))
+    geometry = Geometry(0, 0, none, none, none, none, none, none, none > 0, wavelength_m, False)
+    return Grid(geometry, (0, 0))
+
+
 def read_grid(path: Path, area: Area | None, *, wavelength_m: float, multilooked: bool) -> Grid:
     """The smallest window that holds the area's pixels. Problems are UserErrors."""
     try:

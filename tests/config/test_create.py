@@ -10,7 +10,7 @@ def test_a_new_site_loads_and_is_never_overwritten(tmp_path):
     new = init_site(tmp_path / "sites" / "Line 9")
     site = load_site(new.config)
     assert (site.name, site.tracks[0].inbox.is_dir()) == ("Line 9", True)
-    assert "geometry.tif" in " ".join(new.to_do)
+    assert "geometry raster" in " ".join(new.to_do)
     new.config.write_text("mine")
     with pytest.raises(UserError, match="exists already"):
         init_site(site.folder)
@@ -31,10 +31,10 @@ def test_scenes_and_geometry_are_recognised(tmp_path, inbox, given):
     site = load_site(new.config)
     assert site.name == 'Plaça "9" \\t'
     assert (site.tracks[0].inbox, site.tracks[0].geometry) == (data / inbox, data / "layers.TIF")
-    assert new.found[0].startswith("2 scenes")
-    assert new.found[0].endswith("2023-01-05 to 2023-02-10")
+    assert new.found[0].startswith("2 dates")
+    assert "2023-01-05 to 2023-02-10" in new.found[0]
     assert "wavelength_m" in new.to_do[0]
-    assert new.to_do[-1].startswith("c.json: time 'soon'")
+    assert new.warnings[0].startswith("c.json: time 'soon'")
     assert sorted(data.rglob("*")) == before
 
 
@@ -59,3 +59,18 @@ def test_a_file_in_the_sites_place_is_refused(tmp_path):
     (tmp_path / "site").touch()
     with pytest.raises(UserError, match="cannot be made"):
         init_site(tmp_path / "site")
+
+
+def test_a_folder_of_tracks_gives_each_and_a_short_stack_lowers_the_start(tmp_path):
+    for name, count in (("asc", 7), ("desc", 9), ("new", 2)):
+        for day in range(1, count + 1):
+            write_scene(tmp_path / "data" / name / "inbox", f"s{day}", time=f"2023-01-0{day}")
+    write_geometry(tmp_path / "data" / "asc" / "geo.tif")
+    new = init_site(tmp_path / "site", tmp_path / "data")
+    site = load_site(new.config)
+    assert [track.name for track in site.tracks] == ["asc", "desc", "new"]
+    assert len({track.geometry for track in site.tracks}) == 3
+    assert site.processing.min_scenes == 7
+    assert "only 7 dates" in new.warnings[-1]
+    assert sum("wavelength_m" in line for line in new.to_do) == 1
+    assert new.to_do[-1].endswith("new/inbox; results start at 7.")

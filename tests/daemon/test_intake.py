@@ -10,7 +10,7 @@ import pytest
 from sinkwatch.daemon import intake, pipeline
 from sinkwatch.daemon.pipeline import poll
 from sinkwatch.errors import UnavailableError
-from sinkwatch.ingest import RasterFormat
+from sinkwatch.ingest.formats.raster import RasterFormat
 from tests.daemon.sites import Site, world
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from sinkwatch.errors import RefusedFileError
-from sinkwatch.ingest import FileChangedError, RasterFormat, SettleTracker, read_area
-from sinkwatch.ingest.formats import raster
+from sinkwatch.ingest import FileChangedError, SettleTracker, read_area
+from sinkwatch.ingest.formats.raster import inbox as raster
 from tests.ingest.samples import (
     BOX,
     SHAPE,
@@ -36,12 +36,12 @@ def grid(tmp_path):
 
 
 def only_entry(inbox):
-    (entry,) = RasterFormat(inbox).scan().entries
+    (entry,) = raster.scan(inbox).entries
     return entry
 
 
 def read(inbox, grid):
-    return RasterFormat(inbox).read(only_entry(inbox), grid)
+    return raster.read(only_entry(inbox), grid)
 
 
 def write_vrt(path, source, raw=False):
@@ -65,7 +65,7 @@ def test_listing_pairs_files_and_tells_what_waits(inbox):
     for name in f"{scenes} {halves} {others}".split():
         (inbox / name).touch()
     (inbox / "folder.tif").mkdir()
-    listing = RasterFormat(inbox, ignore=[inbox / "geo.tif", inbox / "gone.tif"]).scan()
+    listing = raster.scan(inbox, ignore=[inbox / "geo.tif", inbox / "gone.tif"])
     assert [[path.name for path in entry.files] for entry in listing.entries] == [
         ["B.TIFF", "B.JSON"],
         ["a.tif", "a.json"],
@@ -78,7 +78,7 @@ def test_listing_pairs_files_and_tells_what_waits(inbox):
 
 
 def test_a_missing_inbox_is_reported_and_empty(tmp_path):
-    listing = RasterFormat(tmp_path / "gone").scan()
+    listing = raster.scan(tmp_path / "gone")
     assert listing.entries == ()
     assert "gone cannot be listed" in listing.problem
 
@@ -103,7 +103,7 @@ def test_the_window_is_read_untouched_and_truncation_outside_it_is_found(inbox, 
     pixels = read(inbox, grid)
     assert pixels.dtype == np.complex64
     assert np.array_equal(pixels, image()[WINDOW])
-    assert RasterFormat(inbox).peek(entry).time == datetime(2023, 1, 5, 17, 45, tzinfo=UTC)
+    assert raster.peek(entry).time == datetime(2023, 1, 5, 17, 45, tzinfo=UTC)
     assert (sorted(inbox.iterdir()), only_entry(inbox)) == (files, entry)
     os.truncate(path, path.stat().st_size * 3 // 4)
     with pytest.raises(RefusedFileError, match="truncated"):
@@ -222,7 +222,7 @@ def test_two_rasters_of_one_stem_are_not_guessed_between(inbox, grid):
 
 def test_a_file_that_changes_while_it_is_read_is_not_used(inbox, grid, monkeypatch):
     path = write_scene(inbox)
-    monkeypatch.setattr(raster, "_check_layout", lambda *_: os.truncate(path, 100_000))
+    monkeypatch.setattr(raster, "_check_bands", lambda *_: os.truncate(path, 100_000))
     with pytest.raises(FileChangedError):
         read(inbox, grid)
 
@@ -232,7 +232,7 @@ def test_a_file_that_vanished_is_not_blamed(inbox):
     entry = only_entry(inbox)
     (inbox / "a.json").unlink()
     with pytest.raises(FileChangedError):
-        RasterFormat(inbox).peek(entry)
+        raster.peek(entry)
 
 
 def test_a_copy_that_keeps_an_old_time_must_still_settle(inbox):

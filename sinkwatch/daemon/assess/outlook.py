@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from itertools import chain
 
 from sqlalchemy import Connection
 
@@ -53,7 +54,8 @@ class Outlook:
 class Observer:
     def __init__(self, rules: Rules) -> None:
         self.rules, self.readings = rules, ReadingStore()
-        self._layout = lay_out(rules.centre, rules.assets, (), rules.radius_m)
+        self._centre = self._find_centre()
+        self._layout = lay_out(self._centre, rules.assets, (), rules.radius_m)
         self._tracks: dict[str, tuple[int, TrackView]] = {}
         self._sensors: dict[datetime | None, list[SensorMotion]] = {}
         self._sensors_of: object = None
@@ -64,11 +66,19 @@ class Observer:
         rules = self.rules
         if rules.has_sensors:
             self.readings.refresh(connection, ledger.time)
-        if self.readings.sensors != self._layout.sensors:
-            self._layout = lay_out(
-                rules.centre, rules.assets, self.readings.sensors, rules.radius_m
-            )
+        centre = self._find_centre()
+        if (centre, self.readings.sensors) != (self._centre, self._layout.sensors):
+            self._centre = centre
+            self._layout = lay_out(centre, rules.assets, self.readings.sensors, rules.radius_m)
             self._tracks, self._sensors_of, self._last = {}, None, None
+
+    def _find_centre(self) -> tuple[float, float]:
+        """Until a track has data, an asset or a sensor serves; without those, nothing is placed."""
+        places = chain(
+            (asset.shape.centroid.coords[0][:2] for asset in self.rules.assets),
+            ((sensor.lon, sensor.lat) for sensor in self.readings.sensors),
+        )
+        return self.rules.centre() or next(places, (0.0, 0.0))
 
     def sensors(self, ledger: Ledger, now: datetime) -> dict[datetime | None, list[SensorMotion]]:
         """By baseline."""

@@ -1,6 +1,6 @@
 """What a site's settings ask of the assessment."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -11,7 +11,7 @@ from sinkwatch.ingest.store.files import digest_of
 
 @dataclass(frozen=True)
 class Rules:
-    centre: tuple[float, float]  # any fixed place on the site
+    centre: Callable[[], tuple[float, float] | None]  # any place on the site, once a track has one
     tracks: Sequence[str]
     assets: Sequence[Asset]
     limits: Limits  # of the whole site

@@ -7,6 +7,7 @@ from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest.formats.base import Recognised, is_temporary
 from sinkwatch.ingest.formats.raster.survey import MAX_NAMED_FILES, near_misses
 from sinkwatch.ingest.formats.registry import SCENE_FORMATS, package
+from sinkwatch.ingest.series import recognise_series
 
 # Reaches PROJECT/ascending/scenes without searching a whole disk.
 MAX_DEPTH = 2
@@ -43,14 +44,6 @@ def _search(folder: Path, depth: int) -> list[Recognised]:
 def _claim(folder: Path) -> list[Recognised]:
     """Scenes come first: a folder that has both holds series that were made from them."""
     for name in SCENE_FORMATS:
-        try:
-            found = package(name).recognise(folder)
-        except (ImportError, AttributeError):  # TEMPORARY
-            continue
-        if found:
+        if found := package(name).recognise(folder):
             return found
-    try:
-        from sinkwatch.ingest.series import recognise_series
-    except ImportError:  # TEMPORARY
-        return []
     return recognise_series(folder)

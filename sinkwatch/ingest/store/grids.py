@@ -34,6 +34,10 @@ def keep_grid(
 ) -> Grid:
     """The configured grid, stored at `path`. Once there are scenes it may no longer change."""
     stored = read_file(path)[0] if path.exists() else None
+    if stored is not None and "settings" in stored:
+        if has_scenes:
+            raise _changed("format or coregister", path)
+        stored = None
     area_digest = area.digest if area else None
     if geometry_file.exists():
         grid = read_grid(geometry_file, area, wavelength_m=wavelength_m, multilooked=multilooked)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from rasterio.io import DatasetReader
+from rasterio.windows import Window
 
 from sinkwatch import config
 from sinkwatch.errors import RefusedFileError
@@ -84,22 +85,37 @@ def peek(entry: Entry) -> Acquisition:
 
 
 def read(entry: Entry, grid: Grid) -> Complexes:
+    """Of a scene that is already aligned."""
+    pixels, shape = read_window(entry, grid.window)
+    if shape != grid.full_shape:
+        raise RefusedFileError(
+            entry.files[0],
+            f"has {shape[0]} rows × {shape[1]} columns, but the geometry has "
+            f"{grid.full_shape[0]} × {grid.full_shape[1]}: it is of another track, or not aligned",
+        )
+    if not pixels.any(where=grid.geometry.inside):
+        raise RefusedFileError(
+            entry.files[0], "has no data in the area: all is zero, NaN or nodata"
+        )
+    return pixels
+
+
+def read_window(entry: Entry, window: Window) -> tuple[Complexes, tuple[int, int]]:
+    """As much of the window as the raster holds, and the raster's own size."""
     with unchanged(entry):
         main = entry.files[0]
         path = _only([path for path in _rasters(entry.files) if _rank(path) == _rank(main)])
         with open_raster(path) as dataset:
-            _check_layout(dataset, grid, path)
-            pixels: Complexes = dataset.read(1, window=grid.window, out_dtype=np.complex64)
-            nodata = dataset.nodata
-        pixels[~np.isfinite(pixels)] = 0
-        if nodata:
-            # Writers fill either both parts or the real one alone.
-            with np.errstate(over="ignore"):
-                fill = np.float32(nodata)
-            pixels[(pixels.real == fill) & ((pixels.imag == fill) | (pixels.imag == 0))] = 0
-        if not pixels.any(where=grid.geometry.inside):
-            raise RefusedFileError(path, "has no data in the area: all is zero, NaN or nodata")
-        return pixels
+            _check_bands(dataset, path)
+            nodata, shape = dataset.nodata, dataset.shape
+            pixels: Complexes = dataset.read(1, window=window.crop(*shape), out_dtype=np.complex64)
+    pixels[~np.isfinite(pixels)] = 0
+    if nodata:
+        # Writers fill either both parts or the real one alone.
+        with np.errstate(over="ignore"):
+            fill = np.float32(nodata)
+        pixels[(pixels.real == fill) & ((pixels.imag == fill) | (pixels.imag == 0))] = 0
+    return pixels, shape
 
 
 def visible_files(folder: Path, ignore: Iterable[Path] = ()) -> dict[Path, os.stat_result]:
@@ -150,15 +166,9 @@ def _only(rivals: list[Path]) -> Path:
     return rivals[0]
 
 
-def _check_layout(dataset: DatasetReader, grid: Grid, path: Path) -> None:
+def _check_bands(dataset: DatasetReader, path: Path) -> None:
     if not any(dtype.startswith("complex") for dtype in dataset.dtypes):
         found = f"{dataset.count} of {dataset.dtypes[0]}" if dataset.count else "none"
         raise RefusedFileError(path, f"is not complex: it needs one complex band and has {found}")
     if dataset.count > 1:
         raise RefusedFileError(path, f"has {dataset.count} bands; keep one polarisation and date")
-    if dataset.shape != grid.full_shape:
-        raise RefusedFileError(
-            path,
-            f"has {dataset.height} rows × {dataset.width} columns, but the geometry has "
-            f"{grid.full_shape[0]} × {grid.full_shape[1]}: it is of another track, or not aligned",
-        )

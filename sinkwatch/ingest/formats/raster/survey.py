@@ -32,7 +32,7 @@ def without_data(inbox: Path, geometry: Path | None = None) -> Recognised:
     ]
     if geometry is None:
         needs.append(
-            f"Put the geometry raster (bands {', '.join(BANDS)}) at geometry.tif in the site."
+            f"Put the geometry raster (bands {', '.join(BANDS)}) where the key geometry says."
         )
     settings: dict[str, str | float | bool | Path] = {
         "geometry": geometry or Path("geometry.tif"),
