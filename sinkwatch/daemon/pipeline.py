@@ -12,8 +12,10 @@ from sinkwatch import config
 from sinkwatch.daemon import checkpoints
 from sinkwatch.daemon.alerts import keeping
 from sinkwatch.daemon.alerts.assets import AssetIndex
+from sinkwatch.daemon.alerts.consensus import Peers
 from sinkwatch.daemon.archive import Archive
 from sinkwatch.daemon.assess.assessor import Assessor
+from sinkwatch.daemon.assess.cells import update_cells
 from sinkwatch.daemon.checkpoints import Progress
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.failures import log_failure
@@ -34,6 +36,7 @@ log = logging.getLogger(__name__)
 
 SENSORS = "[sensors]"  # their inbox, among the tracks' names
 ASSESSMENT = "sensors and assets"  # among what can fail
+CELLS = "vertical and east motion"  # likewise
 # A reading dated further ahead is mistyped, and would make all the others look stale.
 CLOCK_SLACK = timedelta(days=1)
 
@@ -49,6 +52,7 @@ class Pipeline:
     audience: queue.Audience
     archive: Archive
     control: Control
+    cell_m: float = 100.0
 
 
 @dataclass
@@ -87,6 +91,9 @@ def poll(pipeline: Pipeline) -> Poll:
         _catch_up(pipeline, horizon, outcome)
     with _guarded(pipeline, ASSESSMENT, outcome), engine.begin() as connection:
         pipeline.assessor.summarise(connection)
+    if not control.stopping:
+        with _guarded(pipeline, CELLS, outcome), engine.begin() as connection:
+            update_cells(connection, {feed.name: feed.track for feed in feeds}, pipeline.cell_m)
     for feed in feeds:
         _check_reference(feed)
     return outcome
@@ -124,7 +131,7 @@ def process_scene(pipeline: Pipeline, feed: Feed, progress: Progress) -> Progres
         point_ids = results.store_update(connection, feed.name, update, undoable=undoable)
         tracks.set_datum_digest(connection, feed.name, feed.datum_digest(count))
         found = _as_alerts(pipeline, feed, update, time, point_ids)
-        changes, replay, events = _keep_alerts(connection, feed, found, progress)
+        changes, replay, events = _keep_alerts(connection, pipeline, feed, found, progress)
         changes += pipeline.assessor.scene(connection, feed.name, time, progress.replay, not replay)
         if not pipeline.archive.holds(time):
             queue.announce(connection, pipeline.audience, changes)
@@ -161,18 +168,30 @@ def _as_alerts(
 
 
 def _keep_alerts(
-    connection: Connection, feed: Feed, found: Mapping[int, Alert], before: Progress
+    connection: Connection,
+    pipeline: Pipeline,
+    feed: Feed,
+    found: Mapping[int, Alert],
+    before: Progress,
 ) -> tuple[list[keeping.Change], keeping.Replay | None, dict[int, Alert]]:
     """A replay only collects its events, and settles them with the stored alerts at its end."""
     events, replay = {**before.events, **found}, before.replay
     passes, cycle_mm = feed.passes(), feed.track.cycle_mm
+    time, more_wait = passes[len(before.digests)], len(before.digests) + 1 < len(passes)
+    overtaken = any(_has_passed(other, time) for other in pipeline.feeds if other is not feed)
+    peers = Peers({other.name for other in pipeline.feeds}, catching_up=more_wait and overtaken)
     if replay is None:
-        changes = keeping.keep(connection, feed.name, found, cycle_mm)
-    elif len(before.digests) + 1 < len(passes):
+        changes = keeping.keep(connection, feed.name, found, cycle_mm, peers)
+    elif more_wait:
         return [], replay, events
     else:
-        changes = keeping.reconcile(connection, feed.name, events, passes, replay, cycle_mm)
+        changes = keeping.reconcile(connection, feed.name, events, passes, replay, cycle_mm, peers)
     return changes, None, {key: e for key, e in events.items() if e.state in OPEN_STATES}
+
+
+def _has_passed(feed: Feed, time: datetime) -> bool:
+    done = len(feed.progress.digests) if feed.progress else 0
+    return any(one > time for one in feed.passes()[:done])
 
 
 def _catch_up(pipeline: Pipeline, until: datetime, outcome: Poll) -> None:

@@ -45,6 +45,7 @@ class Alert:
     value_std: float | None = None
     threshold: float | None = None
     evidence: str | None = None  # sentences on what shows it, and on what the sensors say
+    tracks: tuple[str, ...] = ()  # all that see a change or loss; its figures are `track`'s
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def add_alert(connection: Connection, alert: Alert) -> int:
     # Not a sequence: a scene that is done again after a crash must give the same ids.
     locks.hold_until_commit(connection, locks.NEW_IDS)
     alert_id: int = (connection.scalar(select(func.max(tables.alert.c.id))) or 0) + 1
-    connection.execute(insert(tables.alert).values(id=alert_id, **_row(alert)))
+    connection.execute(insert(tables.alert).values(id=alert_id, **as_row(alert)))
     _record_change(connection, alert_id, alert, None)
     return alert_id
 
@@ -84,7 +85,7 @@ def update_alert(
     this = table.c.id == alert_id
     query = select(table.c.state, table.c.level).where(this).with_for_update(key_share=True)
     state, level = connection.execute(query).one()
-    row = _row(alert)
+    row = as_row(alert)
     if alert.state in OPEN_STATES and (
         state not in OPEN_STATES
         or ((level, alert.level) == ("amber", "red") and not _seen_red(connection, alert_id))
@@ -147,6 +148,14 @@ def read_alerts(
     return alerts
 
 
+def read_alert(connection: Connection, alert_id: int) -> Alert:
+    query = tables.select_fields(tables.alert, Alert).where(tables.alert.c.id == alert_id)
+    row: list[Any] = [
+        tuple(v) if isinstance(v, list) else v for v in connection.execute(query).one()
+    ]
+    return Alert(*row)
+
+
 def read_history(connection: Connection, alert_id: int) -> list[AlertChange]:
     table = tables.alert_change
     query = tables.select_fields(table, AlertChange).where(table.c.alert == alert_id)
@@ -165,7 +174,7 @@ def _seen_red(connection: Connection, alert_id: int) -> bool:
     return seen is not None and seen.level == "red"
 
 
-def _row(alert: Alert) -> dict[str, Any]:
+def as_row(alert: Alert) -> dict[str, Any]:
     return vars(alert) | {
         "lon": _known(alert.lon),
         "lat": _known(alert.lat),
@@ -175,6 +184,7 @@ def _row(alert: Alert) -> dict[str, Any]:
         "alternatives_mm": [float(size_mm) for size_mm in alert.alternatives_mm],
         "assets": list(alert.assets),
         "sensors": list(alert.sensors),
+        "tracks": list(alert.tracks),
         "points": [int(point) for point in alert.points],
     }
 

@@ -53,7 +53,9 @@ _QUERIES = {
             nullif(array_to_string(alternatives_mm::numeric(12, 2)[], ' '), '') AS alternatives_mm,
             {_inert("array_to_string(assets, ';')", "assets")}, {_utc("acknowledged")},
             {_inert("acknowledged_by", "acknowledged_by")}, {_inert("note", "note")},
-            {_rounded(2, "value", "value_std", "threshold")}, unit, {_inert("evidence", "evidence")}
+            {_rounded(2, "value", "value_std", "threshold")}, unit,
+            {_inert("evidence", "evidence")},
+            {_inert("array_to_string(tracks, ';')", "tracks")}
         FROM public.alerts ORDER BY alert""",
     "sensors": f"""
         SELECT {_inert("sensor", "sensor")}, {_rounded(7, "lon", "lat")}, points,
@@ -76,6 +78,16 @@ _QUERIES = {
             {_rounded(2, "width_m", "width_std_m")}, {_rounded(3, "background_mm")},
             {_rounded(3, "volume_loss_percent", "volume_loss_std_percent")}
         FROM public.tunnels t ORDER BY t.asset COLLATE "C", t.time, t.bore, t.from_m""",
+    "cells": f"""
+        SELECT cell, {_rounded(7, "lon", "lat")}, {_rounded(3, "up_mm_yr", "up_std_mm_yr")},
+            {_rounded(3, "east_mm_yr", "east_std_mm_yr", "correlation")}, points,
+            {_inert("array_to_string(tracks, ';')", "tracks")}, {_utc("since", "until")},
+            cell_m, datum
+        FROM public.cells ORDER BY cell""",
+    "cell_series": f"""
+        SELECT cell, {_utc("time")}, {_rounded(3, "up_mm", "up_std_mm", "east_mm", "east_std_mm")},
+            ambiguous::text
+        FROM public.cell_series s ORDER BY s.cell, s.time""",
 }
 SUBJECTS = tuple(_QUERIES)
 

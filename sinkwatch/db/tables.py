@@ -206,6 +206,7 @@ alert = Table(
     Column("acknowledgement", BigInteger),  # the `position` in its history of the one that holds
     *_numbers("value value_std threshold"),
     Column("evidence", AnyText),
+    Column("tracks", ARRAY(Text), nullable=False),
 )
 
 alert_change = Table(

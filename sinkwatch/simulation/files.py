@@ -1,4 +1,4 @@
-"""A simulated site on disk: a track in the `raster` format, sensor readings and tunnel axes."""
+"""A simulated site on disk: tracks in the `raster` format, sensor readings and tunnel axes."""
 
 import csv
 import json
@@ -14,22 +14,19 @@ import rasterio
 from numpy.typing import NDArray
 from rasterio.errors import NotGeoreferencedWarning
 
-from sinkwatch.simulation.scenario import Scenario
+from sinkwatch.simulation.scenario import MAIN_TRACK, Scenario
 from sinkwatch.simulation.survey import Round
 from sinkwatch.values import Acquisition, Complexes, Floats, Geometry
 
 INBOX = "inbox"
 SENSOR_INBOX = "sensors"
 
-_CONFIG = """\
-[site]
-name = {name}
-
+_TRACK = """
 [[tracks]]
-name = "main"
+name = "{name}"
 format = "raster"
 inbox = "{inbox}"
-geometry = "geometry.tif"
+geometry = "{geometry}"
 wavelength_m = {wavelength_m}
 """
 
@@ -44,21 +41,8 @@ file = "{file}"
 def write_site(
     folder: Path, scenario: Scenario, geometry: Geometry, axes: Sequence[Floats]
 ) -> None:
-    (folder / INBOX).mkdir(parents=True, exist_ok=True)
-    layers = {
-        "lon": geometry.lon,
-        "lat": geometry.lat,
-        "height": geometry.height_m,
-        "incidence": geometry.incidence_deg,
-        "heading": geometry.heading_deg,
-        "slant_range": geometry.slant_range_m,
-    }
-    _write_raster(folder / "geometry.tif", np.stack(list(layers.values())), tuple(layers))
-    config = _CONFIG.format(
-        name=json.dumps(scenario.name, ensure_ascii=False),
-        inbox=INBOX,
-        wavelength_m=geometry.wavelength_m,
-    )
+    config = f"[site]\nname = {json.dumps(scenario.name, ensure_ascii=False)}\n"
+    config += _write_track(folder, scenario.track, geometry)
     if scenario.sensors:
         (folder / SENSOR_INBOX).mkdir(exist_ok=True)
         config += f'\n[sensors]\ninbox = "{SENSOR_INBOX}"\n'
@@ -71,6 +55,31 @@ def write_site(
         if tunnel.diameter_m is not None:
             config += f"diameter_m = {tunnel.diameter_m}\n"
     (folder / "site.toml").write_text(config, encoding="utf-8")
+
+
+def add_track(folder: Path, track: str, geometry: Geometry) -> None:
+    with (folder / "site.toml").open("a", encoding="utf-8") as file:
+        file.write(_write_track(folder, track, geometry))
+
+
+def _write_track(folder: Path, track: str, geometry: Geometry) -> str:
+    """Its inbox and geometry. Returns its part of `site.toml`."""
+    inbox, file = _own(INBOX, track), f"{_own('geometry', track)}.tif"
+    (folder / inbox).mkdir(parents=True, exist_ok=True)
+    layers = {
+        "lon": geometry.lon,
+        "lat": geometry.lat,
+        "height": geometry.height_m,
+        "incidence": geometry.incidence_deg,
+        "heading": geometry.heading_deg,
+        "slant_range": geometry.slant_range_m,
+    }
+    _write_raster(folder / file, np.stack(list(layers.values())), tuple(layers))
+    return _TRACK.format(name=track, inbox=inbox, geometry=file, wavelength_m=geometry.wavelength_m)
+
+
+def _own(name: str, track: str) -> str:
+    return name if track == MAIN_TRACK else f"{name}-{track}"
 
 
 def write_readings(
@@ -93,8 +102,10 @@ def write_readings(
                 table.writerow([name, f"{lon:.7f}", f"{lat:.7f}", time, f"{up_mm:.2f}"])
 
 
-def write_scene(folder: Path, acquisition: Acquisition, image: Complexes) -> Path:
-    path = folder / INBOX / f"{acquisition.time:%Y%m%d}.tif"
+def write_scene(
+    folder: Path, acquisition: Acquisition, image: Complexes, track: str = MAIN_TRACK
+) -> Path:
+    path = folder / _own(INBOX, track) / f"{acquisition.time:%Y%m%d}.tif"
     about = {
         "time": f"{acquisition.time:%Y-%m-%dT%H:%M:%SZ}",
         "bperp_m": acquisition.bperp_m,

@@ -1,6 +1,7 @@
 """Ground motions. Each maps (east m, north m, years since the first scene) to mm up."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,6 +17,41 @@ DAYS_PER_YEAR = 365.25
 # Of a sudden trough, this share comes later, as the clay consolidates.
 LATER_SHARE = 0.2
 CONSOLIDATION_YEARS = 0.6
+
+
+@dataclass(frozen=True)
+class Sideways:
+    """A motion that also goes east and north. Called like any other, it gives its upward part."""
+
+    up: Motion
+    east: Motion
+    north: Motion
+
+    def __call__(self, east_m: Floats, north_m: Floats, years: float) -> Floats:
+        return self.up(east_m, north_m, years)
+
+
+def scaled(motion: Motion, factor: float) -> Motion:
+    return lambda east_m, north_m, years: factor * motion(east_m, north_m, years)
+
+
+def sliding(motion: Motion, *, up: float = 0, east: float = 0, north: float = 0) -> Sideways:
+    """The same pattern in another direction, as on a slope."""
+    return Sideways(scaled(motion, up), scaled(motion, east), scaled(motion, north))
+
+
+def converging(motion: Motion, width_m: float, depth_m: float) -> Sideways:
+    """Ground moves toward the void under a Gaussian trough or bowl: offset / depth of its drop."""
+
+    def down_slope(to_east_m: float, to_north_m: float) -> Motion:
+        def part(east_m: Floats, north_m: Floats, years: float) -> Floats:
+            ahead = motion(east_m + to_east_m, north_m + to_north_m, years)
+            behind = motion(east_m - to_east_m, north_m - to_north_m, years)
+            return (behind - ahead) * width_m**2 / depth_m
+
+        return part
+
+    return Sideways(motion, down_slope(0.5, 0), down_slope(0, 0.5))
 
 
 def distance_m(east_m: Floats, north_m: Floats, centre: Place) -> Floats:

@@ -1,7 +1,8 @@
 """What happens in a simulated city, and when the satellite looks."""
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 
 from sinkwatch.simulation.axes import Axis, Place
@@ -9,6 +10,7 @@ from sinkwatch.simulation.motions import DAYS_PER_YEAR, Motion
 from sinkwatch.simulation.radars import Radar
 
 FIRST_PASS = datetime(2023, 1, 5, 17, 45, tzinfo=UTC)
+MAIN_TRACK = "main"
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,31 @@ class Scenario:
     sensors: Mapping[str, Place] = field(default_factory=dict)  # levelling markers
     knocked: Mapping[str, Knock] = field(default_factory=dict)  # by the sensor's name
     reading_days: float = 1.0  # between readings of the sensors
+    track: str = MAIN_TRACK
+    began: datetime | None = None  # from which motions count their years; None: the first pass
+
+
+def seen_from(scenario: Scenario, track: str, radar: Radar, times: Sequence[datetime]) -> Scenario:
+    """The same streets and motion from another orbit. Sensors stay with the first track.
+
+    Give its `World` another seed: it sees other walls, through other air.
+    """
+
+    def retimed(plot: Plot | None) -> Plot | None:
+        return plot and replace(plot, scene=bisect_left(times, scenario.times[plot.scene]))
+
+    return replace(
+        scenario,
+        track=track,
+        radar=radar,
+        times=times,
+        began=scenario.began or scenario.times[0],
+        demolished=retimed(scenario.demolished),
+        built=retimed(scenario.built),
+        snow=(),
+        sensors={},
+        knocked={},
+    )
 
 
 def passes(count: int, every_days: int = 12, first: datetime = FIRST_PASS) -> list[datetime]:

@@ -11,7 +11,7 @@ from pyproj import Proj
 from sinkwatch.simulation import files, imaging, survey
 from sinkwatch.simulation.city import build_city, is_town
 from sinkwatch.simulation.grid import Grid
-from sinkwatch.simulation.motions import DAYS_PER_YEAR, Motion
+from sinkwatch.simulation.motions import DAYS_PER_YEAR, Motion, Sideways
 from sinkwatch.simulation.scenario import Scenario
 from sinkwatch.values import Acquisition, Complexes, Floats, Geometry, Ints, SensorValues, Stack
 
@@ -57,7 +57,8 @@ class World:
         # Separate streams, so that a longer scenario starts as the shorter one does.
         city, orbits, weather = np.random.default_rng(seed).spawn(3)
         times = scenario.times
-        self.years = np.array([(t - times[0]) / timedelta(days=DAYS_PER_YEAR) for t in times])
+        began = scenario.began or times[0]
+        self.years = np.array([(t - began) / timedelta(days=DAYS_PER_YEAR) for t in times])
         orbit_m = orbits.normal(0, self.radar.bperp_sigma_m, len(times))
         self.bperp_m = np.round(orbit_m - orbit_m[0], 2)
         day = np.array([t.timetuple().tm_yday for t in times])
@@ -134,6 +135,10 @@ class World:
         """Write `site.toml`, the geometry, the tunnels' axes and empty inboxes."""
         files.write_site(folder, self.scenario, self.geometry(), self.tunnel_axes())
 
+    def add_track(self, folder: Path) -> None:
+        """Add this view to the site that another view of the city has written."""
+        files.add_track(folder, self.scenario.track, self.geometry())
+
     def deliver(self, folder: Path, scene: int) -> Path:
         """Put one scene in the inbox of the site in `folder`, and return its image's path.
 
@@ -144,7 +149,7 @@ class World:
             lon, lat = self.lon_lat(*survey.sensor_places_m(scenario))
             sensors = list(zip(scenario.sensors, lon.tolist(), lat.tolist(), strict=True))
             files.write_readings(folder, scenario.times[scene], sensors, map(self._round, numbers))
-        return files.write_scene(folder, self.acquisition(scene), self.image(scene))
+        return files.write_scene(folder, self.acquisition(scene), self.image(scene), scenario.track)
 
     def _round(self, number: int) -> survey.Round:
         if number not in self._rounds:
@@ -178,8 +183,13 @@ class World:
         return np.asarray(image, np.complex64)
 
     def _los_mm(self, motion: Motion, years: float) -> Floats:
-        up_mm = motion(self._scatterers.east_m, self._scatterers.north_m, years)
-        return up_mm * float(np.cos(self._incidence_rad))
+        at = self._scatterers.east_m, self._scatterers.north_m, years
+        los_mm = motion(*at) * float(np.cos(self._incidence_rad))
+        if isinstance(motion, Sideways):
+            away = np.radians(self.radar.heading_deg + 90)  # the bearing in which the radar looks
+            away_mm = motion.east(*at) * np.sin(away) + motion.north(*at) * np.cos(away)
+            los_mm = los_mm - away_mm * np.sin(self._incidence_rad)
+        return los_mm
 
     def _truth(self) -> Truth:
         scatterers, count = self._scatterers, len(self._scatterers)
@@ -191,7 +201,7 @@ class World:
             events_mm[event] = np.column_stack([self._los_mm(motion, t) for t in self.years])
         thermal_mm_k = scatterers.height_m * EXPANSION_MM_PER_M_K * np.cos(self._incidence_rad)
         series_mm = (
-            np.outer(velocity_mm_yr, self.years)
+            np.outer(velocity_mm_yr, self.years - self.years[0])
             + np.outer(thermal_mm_k, self.temperature_c - self.temperature_c[0])
             + events_mm.sum(axis=0)
         )

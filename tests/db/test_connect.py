@@ -15,6 +15,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import inspect, text
 
 from sinkwatch.db import migrations, tables
+from sinkwatch.db.combined import tables as combined_tables
 from sinkwatch.db.connect import open_database
 from sinkwatch.db.locks import sole_writer
 from sinkwatch.db.results import store_update
@@ -31,6 +32,7 @@ def test_migrations_give_the_declared_tables(engine):
     }
     with engine.connect() as connection:
         context = MigrationContext.configure(connection, opts=options)
+        assert combined_tables.metadata is tables.metadata
         assert compare_metadata(context, tables.metadata) == []
         for table in tables.metadata.sorted_tables:  # Alembic does not compare primary keys
             key = inspect(connection).get_pk_constraint(table.name, tables.SCHEMA)
@@ -45,8 +47,11 @@ def test_migration_files_are_named_after_their_revisions():
 def test_only_the_documented_views_are_public(engine):
     assert sorted(inspect(engine).get_view_names()) == [
         "alert_history",
+        "alert_tracks",
         "alerts",
         "assets",
+        "cell_series",
+        "cells",
         "points",
         "readings",
         "scenes",

@@ -1,14 +1,19 @@
-"""One alert for each of the estimator's events, kept up to date."""
+"""One alert for each of the estimator's events, however many tracks see it, kept up to date."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
 from sqlalchemy import Connection
 
-from sinkwatch.daemon.alerts.matching import FAMILIES, match
-from sinkwatch.db.alerts import OPEN_STATES, Alert, add_alert, read_alerts, update_alert
+from sinkwatch.daemon.alerts.consensus import ALONE, Peers, closed, combine
+from sinkwatch.daemon.alerts.matching import match
+from sinkwatch.daemon.alerts.pairing import Pairing
+from sinkwatch.db.alerts import OPEN_STATES, Alert, add_alert, read_alert, update_alert
+from sinkwatch.db.combined import sightings
+from sinkwatch.db.combined.sightings import Sighting
 from sinkwatch.values import Event, Ints
 
 # A size that leaps by this many cycles has had whole ones added, give or take a pass's growth.
@@ -41,6 +46,16 @@ class Replay:
     after: datetime | None = None  # the last pass that it leaves as it was
 
 
+@dataclass(frozen=True)
+class _Report:
+    """Where a batch of events comes from."""
+
+    track: str
+    cycle_mm: float
+    peers: Peers
+    replay: Replay | None = None
+
+
 def as_alert(event: Event, track: str, time: datetime, point_ids: Ints, red_mm: float) -> Alert:
     """The event as of the scene at `time`."""
     return Alert(
@@ -62,17 +77,19 @@ def as_alert(event: Event, track: str, time: datetime, point_ids: Ints, red_mm: 
 
 
 def keep(
-    connection: Connection, track: str, found: Mapping[int, Alert], cycle_mm: float
+    connection: Connection,
+    track: str,
+    found: Mapping[int, Alert],
+    cycle_mm: float,
+    peers: Peers = ALONE,
 ) -> list[Change]:
     """Store what one new scene says of its events, which are by key."""
-    stored = read_alerts(connection, track, only_open=True) if found else {}
-    ids = {alert.event_key: i for i, alert in stored.items() if alert.kind in FAMILIES}
-    return [
-        _follow(connection, ids[key], stored[ids[key]], alert, _REASONS.get(alert.state), cycle_mm)
-        if key in ids
-        else add(connection, alert)
-        for key, alert in found.items()
-    ]
+    if not found:
+        return []
+    own = {s.seen.event_key: s for s in sightings.still_open(connection) if s.seen.track == track}
+    known = [(own[key], event) for key, event in found.items() if key in own]
+    new = [event for key, event in found.items() if key not in own]
+    return _store(connection, known, new, _Report(track, cycle_mm, peers))
 
 
 def reconcile(
@@ -82,31 +99,29 @@ def reconcile(
     passes: Sequence[datetime],
     replay: Replay,
     cycle_mm: float,
+    peers: Peers = ALONE,
 ) -> list[Change]:
-    """Settle a finished replay's events with the stored alerts, whose event keys are now void.
+    """Settle a finished replay's events with the stored ones, whose keys are now void.
 
-    Alerts that were over before the replayed passes are left alone.
+    Those that were over before the replayed passes are left alone.
     """
-    stored = {
-        alert_id: alert
-        for alert_id, alert in read_alerts(connection, track).items()
-        if alert.kind in FAMILIES
-        if alert.state in OPEN_STATES or replay.after is None or alert.updated > replay.after
-    }
-    keys = match(stored, found, passes)
-    withdrawn = f"{replay.cause}, and the history worked out anew does not show it"
-    changes = []
-    for alert_id, before in stored.items():
-        if alert_id in keys:
-            after = found[keys[alert_id]]
-        elif before.state == "retracted":
-            after = replace(before, event_key=None)
-        else:
-            after = replace(before, event_key=None, state="retracted", updated=passes[-1])
-        reason = withdrawn if after.state == "retracted" else _REASONS.get(after.state)
-        changes.append(_follow(connection, alert_id, before, after, reason, cycle_mm))
-    matched = set(keys.values())
-    return changes + [add(connection, found[key]) for key in sorted(found.keys() - matched)]
+    own = [
+        one
+        for one in sightings.lasting_until(connection, replay.after)
+        if one.seen.track == track
+        if one.seen.state in OPEN_STATES or one.seen.updated != replay.after
+    ]
+    keys = match({one.id: _as_told(connection, one) for one in own}, found, passes)
+    known = []
+    for one in own:
+        event = replace(one.seen, event_key=None)
+        if one.id in keys:
+            event = found[keys[one.id]]
+        elif event.state != "retracted":
+            event = replace(event, state="retracted", updated=passes[-1])
+        known.append((one, event))
+    new = [found[key] for key in sorted(found.keys() - set(keys.values()))]
+    return _store(connection, known, new, _Report(track, cycle_mm, peers, replay))
 
 
 def add(connection: Connection, alert: Alert) -> Change:
@@ -136,28 +151,120 @@ def net(changes: Iterable[Change]) -> list[Change]:
     return list(merged.values())
 
 
-def _follow(
+def _as_told(connection: Connection, one: Sighting) -> Alert:
+    """A retraction is final only if the whole alert was retracted."""
+    if one.seen.state == "retracted" and read_alert(connection, one.alert).state != "retracted":
+        return replace(one.seen, state="resolved")
+    return one.seen
+
+
+def _store(
     connection: Connection,
-    alert_id: int,
-    before: Alert,
-    after: Alert,
-    reason: str | None,
-    cycle_mm: float,
-) -> Change:
+    known: Sequence[tuple[Sighting, Alert]],
+    new: Sequence[Alert],
+    report: _Report,
+) -> list[Change]:
+    """A new event joins the alert of another track that has seen it, or else is raised."""
+    for one, event in known:
+        sightings.update_sighting(connection, one.id, event)
+    turned = {one.alert for one, event in known if one.seen.state != event.state}
+    touched, raised, pairing = [one.alert for one, _ in known], [], Pairing(connection)
+    others = sightings.lasting_until(connection, min(e.onset for e in new)) if new else []
+    for event in new:
+        if same := pairing.best(event, _not_outlived(connection, others, event)):
+            alert_id = same.alert
+            touched.append(alert_id)
+        else:
+            raised.append(add(connection, combine(None, [event], report.peers)))
+            alert_id = raised[-1].id
+        sightings.add_sighting(connection, alert_id, event)
+    merged = _merge(connection, report.track, pairing)
+    changes = [
+        _follow(connection, alert_id, report, turned=alert_id in turned)
+        for alert_id in dict.fromkeys([*touched, *merged.values()])
+        if alert_id not in merged
+    ]
+    return changes + raised + [_give_way(connection, *ids) for ids in merged.items()]
+
+
+def _not_outlived(
+    connection: Connection, others: Sequence[Sighting], event: Alert
+) -> list[Sighting]:
+    """Motion that starts anew after its track saw it stop is news, even if another lags."""
+    others = [other for other in others if other.seen.track != event.track]
+    over = {
+        one.alert
+        for one in sightings.of_alerts(connection, {other.alert for other in others})
+        if (one.seen.track, one.seen.state) == (event.track, "resolved")
+        if one.seen.updated < event.onset
+    }
+    return [other for other in others if other.alert not in over]
+
+
+def _merge(connection: Connection, track: str, pairing: Pairing) -> dict[int, int]:
+    """Two tracks may first see opposite ends of one trough. Returns the older id by the younger.
+
+    Alerts that one track tells apart stay apart.
+    """
+    merged: dict[int, int] = {}
+    while True:
+        current = sightings.still_open(connection)
+        tracks: dict[int, set[str | None]] = defaultdict(set)
+        for one in sightings.of_alerts(connection, {one.alert for one in current}):
+            if one.seen.state != "retracted":
+                tracks[one.alert].add(one.seen.track)
+        for one in (one for one in current if one.seen.track == track):
+            apart = (other for other in current if not tracks[other.alert] & tracks[one.alert])
+            if same := pairing.best(one.seen, apart):
+                older, younger = sorted([one.alert, same.alert])
+                sightings.move_sightings(connection, younger, older)
+                merged[younger] = older
+                break
+        else:
+            return merged
+
+
+def _give_way(connection: Connection, younger: int, older: int) -> Change:
+    before, updated = read_alert(connection, younger), read_alert(connection, older).updated
+    after = replace(before, event_key=None, state=closed(before.state), updated=updated)
+    reason = f"it has grown together with alert {older}, which goes on"
+    return update(connection, younger, before, after, reason)
+
+
+def _follow(connection: Connection, alert_id: int, report: _Report, *, turned: bool) -> Change:
+    """Bring an alert up to its sightings. `turned` says that one of them has changed its state."""
+    before = read_alert(connection, alert_id)
+    seen = [one.seen for one in sightings.of_alerts(connection, [alert_id])]
+    after = combine(before, seen, report.peers)
     after = replace(after, sensors=before.sensors, evidence=before.evidence)
-    if after.state == "provisional" and before.state != "provisional":
-        after = replace(after, state="confirmed")  # a replay takes back no confirmation quietly
-    if after.state == "retracted" and before.sensors:
-        # It was real, whatever the radar now makes of it.
-        after = replace(before, event_key=after.event_key, state="resolved", updated=after.updated)
-        reason = f"ground sensors showed it, but the radar has dropped it: {reason}"
-    return update(connection, alert_id, before, after, reason, _revision(before, after, cycle_mm))
+    reason = _REASONS.get(after.state)
+    if after.state == "retracted":
+        if report.replay:
+            reason = f"{report.replay.cause}, and the history worked out anew does not show it"
+        # Only corrected input takes back what two tracks have confirmed.
+        shared = len(after.tracks) > 1 and before.state in ("confirmed", "resolved")
+        if before.sensors or (shared and not (report.replay and turned)):
+            # It was real, whatever the radar now makes of it.
+            after = replace(
+                before, event_key=after.event_key, state="resolved", updated=after.updated
+            )
+            witness = "ground sensors" if before.sensors else "more than one track"
+            reason = f"{witness} showed it, but the radar has dropped it: {reason}"
+    elif (before.state, after.state) == ("provisional", "confirmed") and len(after.tracks) > 1:
+        reason = f"tracks {' and '.join(after.tracks)} show it"
+    return update(
+        connection, alert_id, before, after, reason, _revision(before, after, report.cycle_mm)
+    )
 
 
 def _revision(before: Alert, after: Alert, cycle_mm: float) -> str | None:
     old_mm, new_mm = before.size_mm, after.size_mm
     if old_mm is None or new_mm is None or after.state == "retracted":
         return None
+    if before.track != after.track:
+        differs = abs(abs(new_mm) - abs(old_mm)) >= LEAP_CYCLES * cycle_mm
+        news = f"the size is now that of track {after.track}; it was given as {old_mm:+.1f} mm"
+        return news if differs and after.state in OPEN_STATES else None
     if before.alternatives_mm and not after.alternatives_mm:
         return f"the size is no longer ambiguous; it was given as {old_mm:+.1f} mm"
     has_fallen = abs(old_mm) - new_mm * math.copysign(1, old_mm) >= FALL_CYCLES * cycle_mm

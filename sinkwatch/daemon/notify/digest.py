@@ -54,9 +54,10 @@ def about_archive(
     tally = ", ".join(f"{states[s]} {s}" for s in get_args(AlertState) if s in states)
     lines = [f"The archive has been processed up to {end:%Y-%m-%d}. Its alerts: {tally}."]
     for alert_id, alert in still_open[:MAX_LISTED_ALERTS]:
+        seen_by = f", {wording.seen_by(alert)}" if alert.tracks else ""
         lines.append(
             f"Alert {alert_id}, {alert.state}: {wording.brief(alert)} "
-            f"since {alert.onset:%Y-%m-%d}, {wording.place(alert)}. "
+            f"since {alert.onset:%Y-%m-%d}, {wording.place(alert)}{seen_by}. "
             f"{wording.link(dashboard_url, alert_id)}"
         )
     if len(still_open) > MAX_LISTED_ALERTS:
@@ -87,6 +88,8 @@ def _lines(dashboard_url: str, change: Change, news: News) -> Iterator[str]:
     what = ", ".join(filter(None, [wording.named(alert), wording.amount(alert, with_error=True)]))
     level = wording.threshold(alert) if alert.kind in UNITS else alert.level
     where = f"at {wording.place(alert)}"
+    if alert.tracks:
+        where += f", {wording.seen_by(alert)}"
     if alert.kind == "data_gap":
         where = f"of track {alert.track}" if alert.track else f"of {wording.listed(alert.sensors)}"
     yield f"- Alert {change.id} {state}: {what} ({level}), since {alert.onset:%Y-%m-%d}, {where}."

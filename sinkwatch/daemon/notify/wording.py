@@ -73,6 +73,8 @@ def _motion_lines(site_name: str, change: Change) -> Iterator[str]:
     else:
         yield f"What: sensor {alert.sensors[0]} disagrees with the ground around it ({alert.kind})."
     track = "" if alert.track is None else f", track {alert.track}"
+    if len(alert.tracks) > 1:
+        track = f", {seen_by(alert)}"
     yield f"Where: {place(alert)}; site {site_name}{track}."
     yield f"How much: {_how_much(alert)}"
     if alert.alternatives_mm:
@@ -85,6 +87,8 @@ def _motion_lines(site_name: str, change: Change) -> Iterator[str]:
     why = change.reason or "it is over"
     if alert.state in OPEN_STATES:
         why = _HOW_SURE["radar" if by_radar else "other"][alert.state == "confirmed"]
+    if alert.state == "confirmed" and len(alert.tracks) > 1:
+        why = "more than one track shows it"
     yield f"How sure: {alert.state.capitalize()}: {why}."
     if alert.state in OPEN_STATES and evidence(alert):
         yield f"Evidence: {evidence(alert)}"
@@ -156,7 +160,12 @@ def _how_much(alert: Alert) -> str:
         return f"{size} vertically, at its largest. Negative is down."
     if alert.kind == "sensor_disagreement":
         return f"{size}, the sensor minus the ground. Negative means that the sensor is lower."
-    return f"{size} along the line of sight, at its largest. {_SIGN}"
+    whose = f" of track {alert.track}" if len(alert.tracks) > 1 else ""
+    return f"{size} along the line of sight{whose}, at its largest. {_SIGN}"
+
+
+def seen_by(alert: Alert) -> str:
+    return f"seen by track{'s' * (len(alert.tracks) > 1)} {' and '.join(alert.tracks)}"
 
 
 def listed(names: Sequence[str]) -> str:

@@ -36,3 +36,4 @@ def upgrade() -> None:
         if connection.scalar(text("SHOW timescaledb.license")) == "timescale":
             op.execute(COMPRESSION.format(schema=schema))
     op.execute((SCRIPTS / "views.sql").read_text())
+    op.execute((SCRIPTS / "combined.sql").read_text())

@@ -114,7 +114,8 @@ CREATE TABLE sinkwatch.alert (
     value double precision,
     value_std double precision,
     threshold double precision,
-    evidence text
+    evidence text,
+    tracks text[] NOT NULL
 );
 
 CREATE TABLE sinkwatch.alert_change (

@@ -64,7 +64,8 @@ SELECT a.id AS alert, a.track, a.kind, a.state, a.level, a.onset, a.raised, a.up
     a.value, a.value_std, a.threshold,
     CASE a.kind WHEN 'settlement' THEN 'mm' WHEN 'velocity' THEN 'mm/yr' WHEN 'tilt' THEN 'mm/m'
     END AS unit,
-    a.evidence
+    a.evidence,
+    coalesce(nullif(a.tracks, '{}'), array_remove(ARRAY[a.track], NULL)) AS tracks
 FROM sinkwatch.alert a
 LEFT JOIN sinkwatch.alert_change c ON c.alert = a.id AND c.position = a.acknowledgement;
 COMMENT ON VIEW public.alerts IS 'Alerts as they now stand. A negative size_mm is subsidence';

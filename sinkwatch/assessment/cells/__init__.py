@@ -1,0 +1,1 @@
+"""Vertical and east motion on square cells, from tracks that look from different sides."""

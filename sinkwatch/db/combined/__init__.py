@@ -1,0 +1,1 @@
+"""What several tracks see together: the events behind an alert, and motion on cells."""
