@@ -11,6 +11,7 @@ from apscheduler.executors import pool
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from sinkwatch.daemon.alerts.watch import GapWatch
+from sinkwatch.daemon.downloads import SEARCH_SECONDS, Downloads
 from sinkwatch.daemon.failures import log_failure
 from sinkwatch.daemon.notify.delivery import Recipient, deliver
 from sinkwatch.daemon.pipeline import Pipeline, poll
@@ -28,7 +29,7 @@ TICK_SECONDS = 1.0
 
 @contextmanager
 def scheduled(daemon: Daemon, address: str, *, real_time: bool = True) -> Iterator[None]:
-    """Poll and deliver in the background. Leaving waits for the scene in hand.
+    """Download, poll and deliver in the background. Leaving waits for the scene in hand.
 
     Data that are not in `real_time`, as the demo's, are never overdue.
     """
@@ -36,11 +37,16 @@ def scheduled(daemon: Daemon, address: str, *, real_time: bool = True) -> Iterat
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
     scheduler = BackgroundScheduler(
         # A thread for each job, so that no recipient waits for another, nor any scene for one.
-        executors={"default": pool.ThreadPoolExecutor(1 + len(daemon.recipients))},
+        executors={"default": pool.ThreadPoolExecutor(2 + len(daemon.recipients))},
         job_defaults={"max_instances": 1, "coalesce": True, "misfire_grace_time": None},
         timezone=UTC,
     )
-    _schedule_polls(scheduler, daemon, daemon.pipeline(address), real_time)
+    downloads = Downloads(daemon.site, daemon.control, daemon.wake)
+    if downloads.tracks:
+        scheduler.add_job(
+            downloads.run, "interval", seconds=SEARCH_SECONDS, next_run_time=datetime.now(UTC)
+        )
+    _schedule_polls(scheduler, daemon, daemon.pipeline(address), downloads, real_time)
     for recipient in daemon.recipients:
         _schedule_deliveries(scheduler, daemon, recipient)
     scheduler.start()
@@ -56,7 +62,11 @@ def scheduled(daemon: Daemon, address: str, *, real_time: bool = True) -> Iterat
 
 
 def _schedule_polls(
-    scheduler: BackgroundScheduler, daemon: Daemon, pipeline: Pipeline, real_time: bool
+    scheduler: BackgroundScheduler,
+    daemon: Daemon,
+    pipeline: Pipeline,
+    downloads: Downloads,
+    real_time: bool,
 ) -> None:
     timing, gaps = daemon.site.daemon, GapWatch(pipeline)
     healthy, unsettled, last_poll = True, False, -math.inf
@@ -68,6 +78,9 @@ def _schedule_polls(
             min(timing.poll_seconds, timing.settle_seconds) if unsettled else timing.poll_seconds
         )
         if time.monotonic() - last_poll < pause and not daemon.wake.is_set():
+            return
+        # The history that a new site downloads is its archive, whose alerts are old news.
+        if downloads.in_first_round and pipeline.archive.holds(datetime.now(UTC)):
             return
         daemon.wake.clear()
         try:

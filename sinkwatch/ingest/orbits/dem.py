@@ -106,7 +106,8 @@ def read_dem(path: Path, box: Box, geoid: Path | float | None = None) -> Dem:
 
 
 def _installed_geoid() -> Path | None:
-    listed = [datadir.get_data_dir(), datadir.get_user_data_dir(), os.environ.get("PROJ_DATA", "")]
+    synced = datadir.get_user_data_dir()  # type: ignore[attr-defined]
+    listed = [datadir.get_data_dir(), synced, os.environ.get("PROJ_DATA", "")]
     folders = [*os.pathsep.join(listed).split(os.pathsep), "/usr/share/proj"]
     paths = (Path(folder, name) for name in GEOID_FILES for folder in folders if folder)
     return next((path for path in paths if path.is_file()), None)

@@ -36,8 +36,13 @@ def find_cslcs(folder: Path) -> list[Named]:
 
 def find_static(folder: Path, burst: str) -> Path | None:
     """The newest version, if there is one."""
-    matches = ((path, _STATIC.fullmatch(path.name)) for path in _files(folder))
-    return max((path for path, match in matches if match and _burst(match) == burst), default=None)
+    return max((path for path in _files(folder) if static_burst(path.name) == burst), default=None)
+
+
+def static_burst(name: str) -> str | None:
+    """The burst whose static layers a file of this name holds."""
+    match = _STATIC.fullmatch(name)
+    return _burst(match) if match else None
 
 
 def _burst(match: re.Match[str]) -> str:

@@ -81,7 +81,7 @@ def _amplitude_shift(
     reference: Complexes, secondary: Complexes, entry: Entry
 ) -> tuple[Sequence[float], float | None]:
     """Rows and columns to add to where the orbit puts each pixel, and the patches' scatter."""
-    rows, cols = np.indices(reference.shape, np.float64)
+    rows, cols = np.meshgrid(*(np.arange(float(n)) for n in reference.shape), indexing="ij")
     try:
         warp = fit_warp(measure_offsets(reference, secondary, rows, cols), reference.shape, SHIFT)
     except AlignmentError as error:

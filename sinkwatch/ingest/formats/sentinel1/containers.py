@@ -4,6 +4,7 @@ A zip is read in place. Nothing is unpacked, so no name in it can lead elsewhere
 """
 
 import re
+import warnings
 import zipfile
 import zlib
 from collections.abc import Collection, Iterator
@@ -16,7 +17,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 import rasterio
-from rasterio.errors import RasterioError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
@@ -78,14 +79,14 @@ class Swath:
             with open_raster(self.product / self.image) as dataset:
                 yield dataset
             return
+        name = f"/vsizip/{self.product.absolute()}/{self.image}"
         try:
-            with (
-                rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"),
-                DatasetReader(
-                    f"/vsizip/{self.product.absolute()}/{self.image}", driver=["GTiff"]
-                ) as dataset,
-            ):
-                yield dataset
+            with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"):
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", NotGeoreferencedWarning)
+                    dataset = DatasetReader(name, driver=["GTiff"])
+                with dataset:
+                    yield dataset
         except RasterioError as error:
             cause = f"lacks {self.image}, or it is damaged; copy the zip again"
             raise RefusedFileError(self.product, cause) from error
@@ -105,13 +106,9 @@ def find_products(folder: Path) -> tuple[list[Named], list[Waiting]]:
 
 def product_named(path: Path) -> Named | None:
     """The last of its files is the one that may still be missing."""
-    match = _PRODUCT.fullmatch(path.name) or _BURST.fullmatch(path.name)
+    match = _PRODUCT.fullmatch(path.name)
     if not match or not (time := name_time(match["time"])):
-        return None
-    if match.re is _BURST:
-        # Its neighbours count too, as the number alone cannot settle a burst at the equator.
-        tracks = tuple(dict.fromkeys(_track_of(int(match["id"]) + step) for step in (0, -1, 1)))
-        return Named(path, time, tracks, path.stem, files=(path, path.with_suffix(".xml")))
+        return burst_named(path)
     if match["zip"]:
         return Named(path, time, _tracks(path), match["stem"])
     if not path.is_dir():
@@ -119,6 +116,15 @@ def product_named(path: Path) -> Named | None:
     parts = sorted([*path.glob("annotation/s1*.xml"), *path.glob("measurement/s1*.tiff")])
     # Where both are there, the folder is used: a zip must be inflated up to the burst.
     return Named(path, time, _tracks(path), match["stem"], (1,), (*parts, path / MANIFEST))
+
+
+def burst_named(path: Path) -> Named | None:
+    match = _BURST.fullmatch(path.name)
+    if not match or not (time := name_time(match["time"])):
+        return None
+    # Its neighbours count too, as the number alone cannot settle a burst at the equator.
+    tracks = tuple(dict.fromkeys(_track_of(int(match["id"]) + step) for step in (0, -1, 1)))
+    return Named(path, time, tracks, path.stem, files=(path, path.with_suffix(".xml")))
 
 
 def products_of(files: Collection[Path]) -> list[Path]:

@@ -31,7 +31,7 @@ from sinkwatch.ingest.orbits import (
     to_terrain,
     viewing,
 )
-from sinkwatch.values import Acquisition, Floats, Geometry
+from sinkwatch.values import Acquisition, Floats, Geometry, Mask
 
 log = logging.getLogger(__name__)
 
@@ -95,7 +95,7 @@ def _candidates(
         ties = np.concatenate([swath.annotation.tie_points for swath in overpass.swaths])
         ground = dem or _level_ground(ties, area)
         points = to_ecef(lon, lat, ground.sample(ground.pixel(lon, lat)))
-        held = {}
+        held: dict[tuple[Swath, Burst], Mask] = {}
         for swath in overpass.swaths:
             orbit = swath.annotation.orbit
             seen = to_radar(orbit, points)
