@@ -68,6 +68,7 @@ class Daemon:
             audience,
             archive,
             self.control,
+            cell_m=site.processing.cell_m,
         )
 
     def _centre(self) -> tuple[float, float] | None:
