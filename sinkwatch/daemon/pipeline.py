@@ -28,7 +28,7 @@ from sinkwatch.daemon.sensors.posts import take_posts
 from sinkwatch.db import results, tracks
 from sinkwatch.db.alerts import OPEN_STATES, Alert
 from sinkwatch.estimator.advance import advance
-from sinkwatch.estimator.datum import named_reference
+from sinkwatch.estimator.datum import lacks_stable_majority, named_reference
 from sinkwatch.ingest import Listing
 from sinkwatch.values import Ints, Update
 
@@ -39,6 +39,10 @@ ASSESSMENT = "sensors and assets"  # among what can fail
 CELLS = "vertical and east motion"  # likewise
 # A reading dated further ahead is mistyped, and would make all the others look stale.
 CLOCK_SLACK = timedelta(days=1)
+NO_MAJORITY = (
+    "there is no stable majority of points, so zero velocity is a guess; name stable ground in "
+    "[processing] reference, or a GNSS station in reference_sensor"
+)
 
 
 @dataclass(frozen=True)
@@ -141,6 +145,9 @@ def process_scene(pipeline: Pipeline, feed: Feed, progress: Progress) -> Progres
         checkpoints.commit(connection, feed.name, feed.checkpoint_folder, progress)
 
     _log_scene(feed, count, update)
+    if count == len(feed.store.scenes()):
+        unstable = lacks_stable_majority(update.points, feed.track)
+        feed.warnings.report("majority", [NO_MAJORITY] if unstable else [])
     log_news(changes)
     checkpoints.prune(pipeline.engine, feed.name, feed.checkpoint_folder)
     results.tidy(pipeline.engine)

@@ -69,11 +69,13 @@ def datum(state: State, track: Track, sensors: SensorValues | None) -> Floats:
     return result
 
 
-def still_share(points: Points) -> float:
-    """Of the active points, those whose velocity is that of the datum, as far as can be told."""
+def lacks_stable_majority(points: Points, track: Track) -> bool:
+    """Whether the datum is left to a majority that does not share one velocity."""
+    if track.kind == "series" or track.reference is not None or track.reference_sensor:
+        return False
     limit_mm_yr = np.maximum(STILL_SIGMAS * points.velocity_std_mm_yr, STILL_MM_YR)
     still = (np.abs(points.velocity_mm_yr) <= limit_mm_yr)[points.active]
-    return float(still.mean()) if len(still) else 1.0
+    return bool(2 * still.sum() < len(still))
 
 
 def _tied_mm_yr(state: State, track: Track, sensors: SensorValues | None) -> float:

@@ -10,7 +10,8 @@ from sinkwatch.estimator.basics.graph import components
 from sinkwatch.estimator.basics.neighbours import around
 from sinkwatch.estimator.changes.detection import MIN_POINTS, Suspects
 from sinkwatch.estimator.changes.membership import REST_PASSES, restart_model, set_calm, set_moving
-from sinkwatch.estimator.changes.verdicts import has_come_to_rest, second_look
+from sinkwatch.estimator.changes.twins import distinct
+from sinkwatch.estimator.changes.verdicts import has_come_to_rest, passes_to_confirm, second_look
 from sinkwatch.estimator.model.layers import ground_positions_m
 from sinkwatch.estimator.state import NONE, Change, State
 from sinkwatch.estimator.track import Track
@@ -39,6 +40,8 @@ def gather(state: State, track: Track, suspects: Suspects) -> Ints:
     for among, change in _groups(state, track, suspects.point, points.active, MIN_POINTS):
         point, onset = suspects.point[among], suspects.onset[among]
         if change is None:
+            if distinct(points.take(point), state.scenes, track, onset).sum() < MIN_POINTS:
+                continue
             kind: AlertKind = "acceleration" if suspects.gradual[among].mean() > 0.5 else "step"
             began = int(np.quantile(onset, 0.5, method="lower"))
             change = _open(state, kind, "provisional", began, int(point[0]))
@@ -75,6 +78,8 @@ def decide(state: State, track: Track) -> None:
             change.state = "resolved" if done else change.state
         elif change.state == "provisional" and waited:
             change.state = second_look(members, scenes, track)
+            if change.state == "confirmed" and waited < passes_to_confirm(points, scenes, track):
+                change.state = "provisional"
             if change.state == "provisional" and waited >= MAX_PROVISIONAL_PASSES:
                 change.state = "retracted"
         elif not len(members) or (unchanged and has_come_to_rest(members, scenes, track)):

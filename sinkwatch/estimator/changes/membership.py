@@ -4,7 +4,7 @@ import numpy as np
 
 from sinkwatch.estimator.cycles.continuity import follow
 from sinkwatch.estimator.model.design import OFFSET, YEARS
-from sinkwatch.estimator.model.layers import anomalies_mm, outlier_weight
+from sinkwatch.estimator.model.layers import anomalies_mm, outlier_weight, present_noise_mm
 from sinkwatch.estimator.model.least_squares import forget, gram_of
 from sinkwatch.estimator.state import CONTINUITY, NONE, NOTHING, STEADY, WINDOW, State
 from sinkwatch.estimator.track import Track
@@ -23,6 +23,11 @@ def set_moving(state: State, track: Track, point: Ints, onset: Ints) -> None:
     """From `onset` on, their values are followed and no longer shape their model."""
     points, window = state.points, state.scenes.window
     onset = np.maximum(onset, points.steady_since[point] + 1)
+    if not track.wrapped:  # no wrapping bounds the drift of a model that is left too few values
+        modelled = np.searchsorted(window, points.steady_since[point], "right") + REST_PASSES - 1
+        young = points.steady_since[point] >= window[0]
+        renewed = young & (points.steady_since[point] > points.first_scene[point])
+        onset = np.maximum(onset, renewed * window[np.minimum(modelled, WINDOW - 1)])
     was_calm = points.onset[point] == NONE
     onset = np.where(was_calm, onset, np.minimum(onset, points.onset[point]))
     points.onset[point] = onset
@@ -90,4 +95,17 @@ def follow_solitary(state: State, track: Track) -> None:
     point = np.flatnonzero(points.calm & off & alike)
     set_moving(state, track, point, np.full(len(point), scenes.window[-SOLITARY_PASSES]))
     alone = points.moving & (points.event == NONE)
-    restart_model(state, alone & (points.onset < scenes.window[-REST_PASSES]), new_velocity=True)
+    due = alone & (points.onset < scenes.window[-REST_PASSES])
+    if not track.wrapped and due.any():
+        restart_model(state, due & ~_has_new_trend(state), new_velocity=False)
+    restart_model(state, due & points.moving, new_velocity=True)
+
+
+def _has_new_trend(state: State) -> Mask:
+    """A velocity from a few noisy values is worse than the old one, unless that clearly fails."""
+    points, scenes = state.points, state.scenes
+    anomaly_mm = anomalies_mm(points, scenes, REST_PASSES)
+    known, years = np.isfinite(anomaly_mm), scenes.terms[scenes.window[-REST_PASSES:], YEARS]
+    centred = known * (years - (known @ years / np.maximum(known.sum(1), 1))[:, None])
+    std_mm = present_noise_mm(points, scenes) * np.linalg.norm(centred, axis=1)
+    return np.asarray(np.abs(np.nansum(centred * anomaly_mm, axis=1)) > SOLITARY_SIGMAS * std_mm)

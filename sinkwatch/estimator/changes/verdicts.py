@@ -5,6 +5,7 @@ import numpy as np
 from sinkwatch.estimator.basics.phase import log_odds_stable
 from sinkwatch.estimator.changes.detection import MIN_POINTS
 from sinkwatch.estimator.changes.membership import REST_PASSES
+from sinkwatch.estimator.changes.twins import distinct
 from sinkwatch.estimator.model.design import YEARS
 from sinkwatch.estimator.model.layers import anomalies_mm
 from sinkwatch.estimator.state import Scatterers, Scenes
@@ -19,6 +20,8 @@ FURTHER_SHARE = 0.3
 # An event is at rest when its points have gone less than this share of the smallest size that
 # counts, across REST_PASSES.
 REST_SHARE = 0.5
+# Between successive values. White noise about a fitted model gives just under zero.
+SMOOTH_CORRELATION = 0.1
 
 
 def second_look(members: Scatterers, scenes: Scenes, track: Track) -> AlertState:
@@ -26,6 +29,7 @@ def second_look(members: Scatterers, scenes: Scenes, track: Track) -> AlertState
     anomaly_rad = anomalies_mm(members, scenes) * track.rad_per_mm
     before, now = anomaly_rad[:, -2], anomaly_rad[:, -1]
     known = np.isfinite(before + now) & (members.onset < scenes.window[-1])
+    known &= distinct(members, scenes, track, members.onset)
     if known.sum() < MIN_POINTS:
         return "provisional"
     before, now = before[known], now[known]
@@ -40,6 +44,18 @@ def second_look(members: Scatterers, scenes: Scenes, track: Track) -> AlertState
     if odds >= CONFIRM_ODDS and stayed.sum() > 0:
         return "confirmed"
     return "retracted" if odds <= RETRACT_ODDS else "provisional"
+
+
+def passes_to_confirm(points: Scatterers, scenes: Scenes, track: Track) -> int:
+    """Where noise carries over from pass to pass, the next one is no independent witness.
+
+    Echoes are filtered in space only, but a finished series may have been smoothed in time.
+    """
+    if track.wrapped:
+        return 1
+    noise = np.nan_to_num(anomalies_mm(points, scenes) / points.noise_mm[:, None])[points.calm]
+    carried = (noise[:, 1:] * noise[:, :-1]).sum() / max((noise**2).sum(), 1e-9)
+    return 2 if carried > SMOOTH_CORRELATION else 1
 
 
 def has_come_to_rest(members: Scatterers, scenes: Scenes, track: Track) -> bool:

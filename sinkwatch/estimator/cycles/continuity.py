@@ -20,6 +20,8 @@ _ENDLESS_CYCLE_MM = 1e9
 
 
 def jolt_limit_mm(points: Scatterers, track: Track) -> Floats:
+    if not (track.wrapped or track.tunnels):  # nothing here knows better than the input's maker
+        return np.full(len(points), track.cycle_mm / 2)
     cycles = np.clip(JOLT_SIGMAS * points.noise_mm / track.cycle_mm, JOLT_CYCLES, MAX_JOLT_CYCLES)
     return np.asarray(cycles * track.cycle_mm)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from sinkwatch.estimator.basics.graph import components
@@ -72,6 +73,8 @@ def resolve(state: State, track: Track, sensors: SensorValues | None, cofactors:
         )
         if since >= AVERAGED_PASSES and not len(witnesses.mm):
             continue
+        if not (track.wrapped or len(witnesses.mm) or _has_tunnel(state, track, motions)):
+            continue
         decision = decide(motions, witnesses, _setting(state, track, region, cofactors))
         decision = Decision(*(array[mine] for array in decision))
         correct(
@@ -84,6 +87,11 @@ def resolve(state: State, track: Track, sensors: SensorValues | None, cofactors:
             stretch.columns,
         )
     return bool(stretches)
+
+
+def _has_tunnel(state: State, track: Track, motions: Motions) -> bool:
+    axes = shapely.MultiLineString(track.tunnels_m)
+    return bool(shapely.dwithin(axes, shapely.multipoints(motions.position_m), state.reach_m))
 
 
 def _stretches(state: State, track: Track, change: Change, position_m: Floats) -> Iterator[Stretch]:
