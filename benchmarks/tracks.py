@@ -124,7 +124,8 @@ def read_egms(path: Path) -> Rows:
 
 
 def write_ustica(folder: Path, data: Path) -> None:
-    config = '[site]\nname = "Ustica"\n'
+    # Alerts are not what is measured here, and looking for their cycles and sizes takes time.
+    config = '[site]\nname = "Ustica"\n\n[alerts]\nmin_size_mm = 1000\nred_size_mm = 1000\n'
     for path in sorted(data.glob("EGMS_L2b_*.zip")):
         name = path.name.split("_")[2]
         (folder / name).mkdir(parents=True)

@@ -9,10 +9,10 @@ import shapely
 from sinkwatch.config import load_site
 from sinkwatch.ingest.assets.read import read_assets
 from sinkwatch.ingest.sensors.read import read_sensor_file
-from sinkwatch.simulation import Knock, Scenario, Tunnel, World, between, passes
+from sinkwatch.simulation import Knock, Scenario, Tunnel, World, between, passes, seen_from
 from sinkwatch.simulation.axes import along_across, arc, beside, length_m
-from sinkwatch.simulation.motions import bored_along, drop, sudden_along
-from sinkwatch.simulation.radars import SENTINEL1
+from sinkwatch.simulation.motions import bored_along, converging, drop, sliding, sudden_along
+from sinkwatch.simulation.radars import SENTINEL1, SENTINEL1_DESCENDING
 from sinkwatch.simulation.scenarios import BARCELONA
 
 CURVE = arc((0, 0), 200, 0, 180)
@@ -104,3 +104,21 @@ def test_barcelona_markers_end_at_their_published_totals():
     assert [up_mm[name][-1] for name in ("P02", "P18", "K01")] == pytest.approx(
         [-10.6, -6.5, -24], abs=1
     )
+
+
+def test_two_orbits_see_one_event_and_its_sideways_part_with_opposite_signs():
+    slide = sliding(drop((0, 0), 100, 1, between(2)), east=10)
+    first = replace(SURVEYED, events=[slide])
+    second = seen_from(first, "other", SENTINEL1_DESCENDING, first.times[1:])
+    ascending, descending = (World(view).truth.events_mm[0] for view in (first, second))
+    # Flying north and looking right, the radar is in the west.
+    assert ascending.min(0) == pytest.approx([0, 0] + [-6.16] * 4, abs=0.01)
+    assert descending.max(0) == pytest.approx([0] + [5.75] * 4, abs=0.01)
+
+
+def test_ground_converges_on_a_trough():
+    trough = sudden_along([(0, -500), (0, 500)], -20, 25, 0, later_share=0)
+    at = np.array([-25.0, 25.0]), np.zeros(2), 1.0
+    motion = converging(trough, 25, 50)
+    assert motion.east(*at) == pytest.approx(trough(*at) * at[0] / 50, rel=0.01)
+    assert motion.north(*at) == pytest.approx(0, abs=1e-6)

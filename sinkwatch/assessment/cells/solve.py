@@ -45,7 +45,7 @@ def solve(tracks: Sequence[Means], datum: Datum) -> Solution:
     velocity, variance = velocity[solvable], variance[solvable]
 
     datum_mm_yr = np.zeros(len(tracks))
-    drift = np.array([track.drift_mm_yr for track in tracks]) ** 2
+    drift = np.array([track.drift_mm_yr for track in tracks], float) ** 2
     if datum == "stable_ground":
         datum_mm_yr, datum_variance = _stable_ground(velocity)
         drift += datum_variance
