@@ -174,7 +174,8 @@ def _merged(tracks: Sequence[Recognised], sentences: Sequence[Sequence[str]]) ->
 def _found(track: Recognised) -> str:
     times = sorted(set(track.times))
     count = f"{len(times)} date{'s' * (len(times) != 1)}"
-    span = f", {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}" if times else ""
+    ends = " to ".join(dict.fromkeys(f"{time:%Y-%m-%d}" for time in times[:1] + times[-1:]))
+    span = f", {ends}" if times else ""
     return f"{count} in the {track.format} format in {track.inbox}{span}: track {track.name}"
 
 

@@ -51,11 +51,17 @@ def align(
         guess = grid[0] + shift[0], grid[1] + shift[1]
     cut = _around(guess[0], secondary.shape[0]), _around(guess[1], secondary.shape[1])
     part = secondary[cut]
-    carrier = estimate_carrier(part) if carrier is None else carrier[cut]
+    start = [
+        np.broadcast_to(at - s.start, reference.shape) for at, s in zip(guess, cut, strict=True)
+    ]
     if reference_carrier is None:
         reference_carrier = estimate_carrier(reference)
+    if carrier is None:
+        carrier = estimate_carrier(part)
+        _match_cycles(carrier, reference_carrier, start[0])
+    else:
+        carrier = carrier[cut]
     first, second = deramp(reference, reference_carrier), deramp(part, carrier)
-    start = [np.broadcast_to(at - s.start, first.shape) for at, s in zip(guess, cut, strict=True)]
 
     (rows, cols), warp = start, None
     for _ in range(MAX_ROUNDS):
@@ -74,6 +80,16 @@ def align(
         )
     pixels = resample(part, rows, cols, carrier)
     return Alignment(pixels, rows + cut[0].start, cols + cut[1].start, warp)
+
+
+def _match_cycles(carrier: Floats, reference_carrier: Floats, rows: Floats) -> None:
+    """Adds the whole cycles a pixel that bring its centroid nearest to the reference's."""
+    own, other = (np.diff(one[:, one.shape[1] // 2]) for one in (carrier, reference_carrier))
+    at = rows[:-1, rows.shape[1] // 2]
+    shared = (at >= 0) & (at < len(own))
+    if shared.any():
+        cycles = np.round(np.median(other[shared] - own[at[shared].astype(int)]) / (2 * np.pi))
+        carrier += 2 * np.pi * cycles * np.arange(len(carrier))[:, None]
 
 
 def _around(positions: Floats, size: int) -> slice:

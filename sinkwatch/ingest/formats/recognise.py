@@ -1,5 +1,6 @@
 """Tells what data a folder holds, for a new site."""
 
+import os
 from collections import Counter
 from pathlib import Path
 
@@ -38,7 +39,9 @@ def _search(folder: Path, depth: int) -> list[Recognised]:
     if (tracks := _claim(folder)) or depth == 0:
         return tracks
     below = (path for path in sorted(folder.iterdir()) if not is_temporary(path.name))
-    return [track for path in below if path.is_dir() for track in _search(path, depth - 1)]
+    # A disk's lost+found, for one, is closed.
+    open_to_us = (path for path in below if path.is_dir() and os.access(path, os.R_OK | os.X_OK))
+    return [track for path in open_to_us for track in _search(path, depth - 1)]
 
 
 def _claim(folder: Path) -> list[Recognised]:

@@ -52,6 +52,11 @@ def test_a_given_carrier_settles_whole_cycles_and_a_guess_replaces_the_search():
     assert abs(agreement(found.pixels[:100], reference[:100]) - 1) < 0.05
 
 
+def test_centroids_either_side_of_half_a_cycle_are_not_taken_a_cycle_apart():
+    found = align(picture(centroid=0.48), picture((2.5, 0), 0.01, centroid=0.53))
+    assert abs(agreement(found.pixels, picture(centroid=0.53)) - 1) < 0.02
+
+
 def test_a_scene_of_another_size_with_changed_and_missing_ground_aligns():
     secondary = picture((25.4, -20.7), shape=(170, 160))
     secondary[:, :40] = picture(shape=(170, 40), seed=1)

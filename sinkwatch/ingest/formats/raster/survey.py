@@ -28,6 +28,7 @@ def without_data(inbox: Path, geometry: Path | None = None) -> Recognised:
     needs = [
         f"Check wavelength_m: scenes do not state it, so Sentinel-1's {SENTINEL_1_WAVELENGTH_M} "
         "is written.",
+        "Set coregister = true if the scenes are not aligned to the geometry.",
         "Set multilooked = true if pixels are averages of several looks.",
     ]
     if geometry is None:
@@ -37,6 +38,7 @@ def without_data(inbox: Path, geometry: Path | None = None) -> Recognised:
     settings: dict[str, str | float | bool | Path] = {
         "geometry": geometry or Path("geometry.tif"),
         "wavelength_m": SENTINEL_1_WAVELENGTH_M,
+        "coregister": False,
         "multilooked": False,
     }
     return Recognised("raster", inbox, (), settings, tuple(needs))
