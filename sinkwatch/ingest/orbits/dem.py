@@ -18,12 +18,11 @@ from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest.areas import Box
 from sinkwatch.ingest.crs import WGS84
 from sinkwatch.ingest.gdal import open_raster
+from sinkwatch.ingest.geometry import MAX_HEIGHT_M, MIN_HEIGHT_M
 from sinkwatch.values import Floats, Mask
 
 # A radar window is a tilted box around the area, and relief moves it sideways: about 5 km.
 MARGIN_DEG = 0.05
-# No land lies outside these; such heights are a DEM's undeclared voids (-9999, -32768).
-MIN_HEIGHT_M, MAX_HEIGHT_M = -1_000.0, 10_000.0
 # A finer DEM, such as lidar, is thinned to this many cells a side: 64 MB.
 MAX_CELLS = 4_000
 # The geoid bends by millimetres between this many samples across a site.

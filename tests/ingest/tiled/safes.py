@@ -15,7 +15,7 @@ from rasterio.windows import Window
 from tests.ingest.tiled.truth import LIGHT_M_S, Flight, Town, pulse
 
 # Across the seam between the pair's fourth and fifth bursts.
-TOWN = Town.build(-9.374, 31.2145, 0.003, 0.014, 700)
+TOWN = Town.build(-9.374, 31.2148, 0.002, 0.011, 400)
 _REACH = np.arange(-10, 11)
 
 
@@ -98,8 +98,8 @@ class Pass:
                 1j * np.pi * lag_s * (2 * doppler_hz[seen, None] + sweep * lag_s)
             )
             across = pulse(cols - col[seen, None], 0.75) * echo[seen, None]
-            top, left = max(0, rows.min() - 60), cols.min() - 150
-            shape = min(self.rows, rows.max() + 60) - top, cols.max() + 150 - left
+            top, left = max(0, rows.min() - 60), cols.min() - 80
+            shape = min(self.rows, rows.max() + 60) - top, cols.max() + 80 - left
             pixels = rng.normal(0, 12, (*shape, 2)) @ (1, 1j)
             at = (rows - top)[:, :, None], (cols - left)[:, None, :]
             np.add.at(pixels, at, along[:, :, None] * across[:, None, :])

@@ -102,7 +102,9 @@ def test_bursts_are_waited_for_and_can_be_read(server, download, real_data, tmp_
     server.faults[second.name] = lambda h, body: h.answer(200, body[:-9], {"Content-Length": None})
     assert "truncated" in download("sentinel1", 52, TOWN.box).problems[0]
     assert len(download("sentinel1", 52, TOWN.box).delivered) == 4
-    grid, (scene,) = truth.read_all(truth.open_track("sentinel1", tmp_path / "inbox"), TOWN.box)
+    terrain = {"dem": TOWN.write_dem(tmp_path / "dem.tif"), "geoid": truth.GEOID_M}
+    inbox = truth.open_track("sentinel1", tmp_path / "inbox", **terrain)
+    grid, (scene,) = truth.read_all(inbox, TOWN.box)
     assert (scene.pixels[grid.geometry.inside] != 0).mean() > 0.99
 
 

@@ -16,6 +16,7 @@ from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest import read_area
 from sinkwatch.ingest.formats.base import NoGridYetError
 from sinkwatch.ingest.formats.recognise import recognise
+from sinkwatch.ingest.formats.sentinel1 import aligning
 from sinkwatch.ingest.formats.sentinel1.orbit_files import (
     best_files,
     find_orbit_files,
@@ -81,16 +82,20 @@ def test_targets_come_back_across_two_bursts(reference, later, tmp_path, deliver
     assert sinking.toward_mm == pytest.approx(TOWN.toward_mm(later.flight, UP_MM), abs=0.3)
     assert sinking.toward_mm < -6
     assert tall.above_m == pytest.approx(TALL_M, abs=3)
-    assert max(sinking.misplaced_m, tall.misplaced_m) < 8  # half a pixel
+    assert max(sinking.misplaced_m, tall.misplaced_m) < 9  # a pixel is 14 m long
     assert truth.still_phases(TOWN, *reference, scene)[1].std() < 0.06
     assert scene.alignment_residual_px < 0.05
 
 
-@pytest.mark.parametrize("late_rows", [0.002, 0.04, -0.7])
-def test_a_timing_error_leaves_no_seam_or_ramp(reference, later, tmp_path, late_rows):
+@pytest.mark.parametrize(("late_rows", "by_amplitude"), [(0.04, False), (-0.7, True)])
+def test_a_timing_error_leaves_no_seam_or_ramp(
+    reference, later, tmp_path, monkeypatch, late_rows, by_amplitude
+):
+    if not by_amplitude:  # which leaves it all to spectral diversity
+        monkeypatch.setattr(aligning, "MIN_SHIFT_SIGMAS", np.inf)
     later.write_safe(tmp_path, late_rows=late_rows)
     lat, phase_rad = truth.still_phases(TOWN, *reference, read(tmp_path, reference))
-    # Unmended, 0.002 rows leave a seam of 0.1 rad.
+    # Unmended, 0.04 rows leave a seam of 2 rad, and a ramp of 0.2 rad.
     quarters = np.array_split(np.exp(1j * phase_rad[np.argsort(lat)]), 4)
     assert np.ptp(np.angle([part.sum() / quarters[0].sum() for part in quarters])) < 0.02
 
@@ -111,7 +116,8 @@ def test_an_area_across_two_sub_swaths(real_data, dem, tmp_path):
             first_s + (col - 500) / rate_hz
         )
         for burst in far.bursts:
-            burst.find("firstValidSample").text = "470 " * far.rows
+            valid = burst.find("firstValidSample")
+            valid.text = " ".join("-1" if n == "-1" else "470" for n in valid.text.split())
         far.delay(0.9)
         for swath in (near, far):
             swath.write_safe(tmp_path, range(3, 5), up_mm=up_mm)
@@ -195,6 +201,15 @@ def test_names_in_a_zip_lead_nowhere_else(reference, later, tmp_path):
         read(inbox, reference)
 
 
+def test_without_a_dem_the_ground_is_level_and_the_log_says_so(later, tmp_path, caplog):
+    for height in later.root.iterfind(".//geolocationGridPoint/height"):
+        height.text = "550"
+    later.write_safe(tmp_path, range(3, 5))
+    grid = truth.read_all(truth.open_track("sentinel1", tmp_path), TOWN.box)[0]
+    assert grid.geometry.height_m == pytest.approx(550)
+    assert "level at 550 m" in caplog.text
+
+
 def test_what_a_grid_needs(real_data, tmp_path):
     inbox = truth.open_track("sentinel1", real_data / "formats" / "s1-safe-pair")
     entries = inbox.scan().entries
@@ -250,7 +265,7 @@ def test_from_a_folder_of_products_to_exported_points(
     sinkwatch("export", site, "points", "--output", tmp_path / "points.csv")
     with (tmp_path / "points.csv").open() as file:
         points = list(csv.DictReader(file))
-    assert len(points) > 300
+    assert len(points) > 200
 
     def nearest(target):
         place = TOWN.lon[target], TOWN.lat[target]

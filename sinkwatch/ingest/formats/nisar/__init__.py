@@ -7,12 +7,11 @@ from sinkwatch import config
 from sinkwatch.ingest.areas import Box
 from sinkwatch.ingest.formats.base import Recognised, SceneFormat
 from sinkwatch.ingest.formats.nisar.gslc import find_gslcs, is_beta, open_gslc
-from sinkwatch.ingest.formats.tiled.geocoded import GeocodedFormat
+from sinkwatch.ingest.formats.tiled.geocoded import NEEDS_DEM, GeocodedFormat
 from sinkwatch.ingest.formats.tiled.passes import Named
 from sinkwatch.ingest.formats.tiled.product import Product
 from sinkwatch.ingest.formats.tiled.survey import survey
 
-_NEEDS_DEM = "Optionally set dem: without one, points' heights are above the ground."
 _MIXED = "Beta products (release X…) lie among later ones. Their phases differ; keep one kind."
 
 
@@ -31,7 +30,7 @@ def open_inbox(track: config.Track) -> SceneFormat:
 def recognise(folder: Path) -> list[Recognised]:
     products = find_gslcs(folder)
     mixed = (_MIXED,) if len({is_beta(product.path) for product in products}) > 1 else ()
-    tracks = survey("nisar", folder, products, _describe, _NEEDS_DEM)
+    tracks = survey("nisar", folder, products, _describe, NEEDS_DEM)
     return [replace(track, warnings=(*track.warnings, *mixed)) for track in tracks]
 
 

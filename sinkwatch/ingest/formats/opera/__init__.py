@@ -10,13 +10,11 @@ from sinkwatch.ingest.formats.base import Recognised, SceneFormat
 from sinkwatch.ingest.formats.opera.cslc import open_cslc
 from sinkwatch.ingest.formats.opera.names import find_cslcs, find_static
 from sinkwatch.ingest.formats.opera.static import apply_static
-from sinkwatch.ingest.formats.tiled.geocoded import GeocodedFormat
+from sinkwatch.ingest.formats.tiled.geocoded import NEEDS_DEM, GeocodedFormat
 from sinkwatch.ingest.formats.tiled.passes import Named
 from sinkwatch.ingest.formats.tiled.product import MapGrid, Product
 from sinkwatch.ingest.formats.tiled.survey import survey
 from sinkwatch.values import Geometry, Mask
-
-_NEEDS_DEM = "Optionally set dem: without one, points' heights are above the ground."
 
 
 class OperaFormat(GeocodedFormat):
@@ -39,7 +37,7 @@ def recognise(folder: Path) -> list[Recognised]:
     products = find_cslcs(folder)
     return [
         replace(track, needs=(*track.needs, *_static_needs(folder, products, track)))
-        for track in survey("opera", folder, products, _describe, _NEEDS_DEM)
+        for track in survey("opera", folder, products, _describe, NEEDS_DEM)
     ]
 
 

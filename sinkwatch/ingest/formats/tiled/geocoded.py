@@ -41,6 +41,7 @@ log = logging.getLogger(__name__)
 SAME_WAVELENGTH = 1e-4
 # So that a scatterer at the area's edge can be told from a side lobe of one beyond it.
 MARGIN_PIXELS = 8
+NEEDS_DEM = "Optionally set dem: without one, points' heights are above the ground."
 
 
 class GeocodedFormat(ABC):

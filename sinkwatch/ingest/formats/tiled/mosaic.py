@@ -18,10 +18,12 @@ from sinkwatch.values import Complexes, Ints, Mask
 
 log = logging.getLogger(__name__)
 
-# Some 30 × 40 km of Sentinel-1; reading such a window takes about 4 GB.
-MAX_PIXELS = 25_000_000
+# Some 27 × 27 km of Sentinel-1, for which reading takes about 5 GB.
+MAX_PIXELS = 15_000_000
 # A tile's edge wanders by a few pixels from pass to pass.
 EDGE_PIXELS = 8
+# Dark water rounds to zero here and there; holes narrower than this are no edge.
+HOLE_PIXELS = 9
 # Less of the area than this is worth a warning.
 WHOLE_SHARE = 0.99
 # More pixels than this no longer improve a seam's phase.
@@ -120,8 +122,7 @@ def level_seams(tiles: Sequence[Complexes], kept: Arrays) -> None:
 
 def _depth(valid: Mask) -> NDArray[np.int32]:
     """Pixels to the tile's edge, negative beyond it. The window's own edge is none."""
-    # Dark water rounds to zero here and there, which is no edge.
-    valid = ndimage.minimum_filter(ndimage.maximum_filter(valid, 3), 3)
+    valid = ndimage.minimum_filter(ndimage.maximum_filter(valid, HOLE_PIXELS), HOLE_PIXELS)
     if valid.all() or not valid.any():
         return np.full(valid.shape, sum(valid.shape) * (1 if valid.all() else -1), np.int32)
     return np.asarray(
