@@ -124,13 +124,14 @@ def ustica_steps(orbit, data, work):
         writer.writerows(rows)
     alerts = confirmed(process(work / "site", work / "inbox")[2])
     began = np.array([days.index(alert["onset"][:10].replace("-", "")) for alert in alerts])
-    found = 0
+    found, others = 0, np.ones(len(alerts), bool)
     for spot, group, onset in zip(spots, groups, onsets, strict=True):
         own = np.linalg.norm(metres(alerts) - place_m[spot], axis=1) < FOUND_WITHIN_M
         own &= np.abs(began - onset) <= FOUND_WITHIN_PASSES
         found += own.any()
+        others &= ~own
         print(f"  {days[onset]}, {len(group)} points: {column(alerts, 'size_mm')[own]} mm")
-    print(f"  confirmed at {found} of {SPOTS} spots")
+    print(f"  confirmed at {found} of {SPOTS} spots; {others.sum()} other alerts confirmed")
 
 
 CASES = {
