@@ -51,7 +51,10 @@ _SCALES = ("range_scale_factor", "azimuth_scale_factor")
 
 
 class GammaInbox:
-    """An entry's files are the image and its header."""
+    """An entry's files are the image and its header, and any heights and positions of its date.
+
+    So the grid is made once those have settled too.
+    """
 
     def __init__(self, track: config.Track) -> None:
         self._track = track
@@ -62,9 +65,14 @@ class GammaInbox:
             next(inbox.iterdir(), None)
             files = stack_files(inbox)
             known, entries, waiting = set(files), [], []
+            ground = [path for path in files if is_heights(path) or path.suffix in (".lat", ".lon")]
             for image in self._images(files):
                 header = header_of(image, known)
-                if header and len(found := stat_files([image, header])) == 2:
+                own = [path for path in ground if date_in(path.name) in (None, date_in(image.name))]
+                if (
+                    header
+                    and {image, header} <= (found := stat_files([image, header, *own])).keys()
+                ):
                     entries.append(make_entry(found, image.relative_to(inbox).as_posix()))
                 else:
                     waiting.append(Waiting(image, f"{image.name}.par"))
@@ -109,26 +117,27 @@ class GammaInbox:
                 pars[par.midnight.date()] = par
             except RefusedFileError as error:
                 refusals.append(error)
-        days = self._named_days(files) or {
+        days = {self._named_day(files)} - {None} or {
             day for day, par in pars.items() if all(par.number(key, 1) == 1 for key in _SCALES)
         }
-        if len(found := days & pars.keys()) == 1:
-            return pars[found.pop()]
+        if len(found := [par for day, par in pars.items() if day in days]) == 1:
+            return found[0]
         if refusals:
             raise refusals[0]
         raise NoGridYetError(NEEDS_REFERENCE if entries else "a first image")
 
-    def _named_days(self, files: Sequence[Path]) -> set[date]:
+    def _named_day(self, files: Sequence[Path]) -> date | None:
         named = self._track.geometry
         paths = [named] if named else [p for p in files if is_heights(p) or p.suffix == ".lat"]
-        return {day for path in paths if (day := date_in(path.name))}
+        days = {date_in(path.name) for path in paths} - {None}
+        return days.pop() if len(days) == 1 else None
 
     def _images(self, files: Sequence[Path]) -> list[Path]:
         """Those that are resampled, and the reference, which need not be."""
         known = set(files)
         whole = [p for p in files if p.suffix in (".rslc", ".slc") and not has_bursts(p, known)]
         images = [path for path in whole if is_resampled(path)]
-        unlisted = self._named_days(files) - {date_in(path.name) for path in images}
+        unlisted = {self._named_day(files)} - {None, *(date_in(path.name) for path in images)}
         images += [path for path in whole if date_in(path.name) in unlisted]
         held = {polarisation_of(path) for path in images}
         wanted = self._track.polarisation or next((p for p in ("VV", "HH") if p in held), None)

@@ -24,7 +24,7 @@ from sinkwatch.ingest.orbits import to_ecef
 from sinkwatch.ingest.orbits.earth import dot, normal, unit
 from sinkwatch.values import Floats, Ints
 
-_LAYERS = (("lon", 0), ("lat", 0), ("hgt", 0), ("los", 0), ("los", 1))
+LAYER_NAMES = ("lon", "lat", "hgt", "los")
 # Rows in which the satellite is looked for; the median of their answers is taken.
 RANGE_ROWS = 9
 # Fewer lines of sight than this do not show that they meet.
@@ -67,7 +67,7 @@ class Layers:
 
 def open_layers(layout: Layout) -> Layers:
     placed: list[Placed] = []
-    for name, band in _LAYERS:
+    for name, band in (*((name, 0) for name in LAYER_NAMES), ("los", 1)):
         if (path := layout.geometry(name)) is None:
             raise NoGridYetError(f"{layout.merged / 'geom_reference' / name}.rdr")
         nodata = 0 if (name, band) == ("los", 0) else None

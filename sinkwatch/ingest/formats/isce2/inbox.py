@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from pathlib import Path
 
 from sinkwatch import config
 from sinkwatch.errors import RefusedFileError, UserError
@@ -24,7 +23,7 @@ from sinkwatch.ingest.formats.isce2.baselines import (
     from_grid,
     from_text,
 )
-from sinkwatch.ingest.formats.isce2.geometry import grid_of, open_layers
+from sinkwatch.ingest.formats.isce2.geometry import LAYER_NAMES, grid_of, open_layers
 from sinkwatch.ingest.formats.isce2.layout import UNKNOWN_TIME, full_size, layout_of
 from sinkwatch.ingest.formats.isce2.rasters import files_of, open_layer
 from sinkwatch.ingest.formats.stacks.headers import date_in
@@ -38,7 +37,10 @@ NEEDS_WAVELENGTH = (
 
 
 class IsceInbox:
-    """An entry's files are the image's, and then its baseline's."""
+    """An entry's files are the image's, and then its baseline's.
+
+    The first date also has the geometry's, so that the grid is made once those have settled too.
+    """
 
     def __init__(self, track: config.Track) -> None:
         self._track = track
@@ -50,6 +52,8 @@ class IsceInbox:
             layout = layout_of(self._track.inbox)
             texts = baseline_texts(layout)
             grids = {day: baseline_grid(layout, day) for day in layout.days()}
+            layers = filter(None, map(layout.geometry, LAYER_NAMES))
+            ground = [file for layer in layers for file in files_of(layer)]
             for day, folder in layout.days().items():
                 image = full_size(folder / f"{folder.name}.slc")
                 baseline = grids.get(day) or list(filter(None, [texts.get(day)]))
@@ -57,7 +61,8 @@ class IsceInbox:
                     waiting.append(Waiting(folder, f"{folder.name}.slc"))
                 elif not baseline and day not in texts and (texts or any(grids.values())):
                     waiting.append(Waiting(image, "its baseline"))
-                elif files := stat_files([*files_of(image), *baseline]):
+                elif files := stat_files([*files_of(image), *baseline, *ground]):
+                    ground = []
                     entries.append(make_entry(files, image.name))
         except OSError as error:
             return unlistable(self._track.inbox, error)
@@ -70,6 +75,8 @@ class IsceInbox:
             wavelength_m = self._track.wavelength_m or (swaths[0].wavelength_m if swaths else None)
             if wavelength_m is None:
                 raise UserError(f'[[tracks]] "{self._track.name}": {NEEDS_WAVELENGTH}')
+            if not entries:
+                raise NoGridYetError("a first image")
             return grid_of(layers, area, wavelength_m, swaths)
         except RefusedFileError as error:
             raise NoGridYetError(f"a geometry that can be used: {error}") from error
@@ -94,7 +101,8 @@ class IsceInbox:
 
     def _baseline(self, entry: Entry, grid: Grid) -> float | None:
         layout = layout_of(self._track.inbox)
-        files: list[Path] = [path for path in entry.files if path.parent != entry.files[0].parent]
+        folders = layout.root / "baselines", layout.merged / "baselines"
+        files = [path for path in entry.files if any(map(path.is_relative_to, folders))]
         if not files:
             return 0.0 if date_in(entry.name) in baseline_texts(layout) else None
         if files[0].suffix == ".txt":

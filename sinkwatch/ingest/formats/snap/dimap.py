@@ -83,12 +83,16 @@ class Product:
     def did(self, operator: str, parameter: str) -> bool:
         return self.steps.get(operator, {}).get(parameter, "").lower() == "true"
 
-    def terrain(self, origin: tuple[int, int] = (0, 0)) -> Terrain | None:
+    @property
+    def ground_bands(self) -> list[Band]:
+        """Its heights, if any, and then its longitudes and latitudes, if any."""
         heights = [name for name in sorted(self.bands) if name.startswith("elevation")]
-        if not heights:
-            return None
         positions = next((pair for pair in _POSITIONS if set(pair) <= self.bands.keys()), ())
-        bands = (self.bands[name] for name in (heights[0], *positions))
+        return [self.bands[name] for name in (heights[0], *positions)] if heights else []
+
+    def terrain(self, origin: tuple[int, int] = (0, 0)) -> Terrain | None:
+        if not (bands := self.ground_bands):
+            return None
         shape = self.frame.shape
         return Terrain(*(Placed(b.layer(shape), origin, b.nodata, b.scale, b.bias) for b in bands))
 

@@ -41,7 +41,10 @@ NEEDS_POSITIONS = (
 
 
 class ExportInbox:
-    """An entry's files are the image and its header; then its .diff, .diff.par and .base."""
+    """An entry's files are the image and its header; then its .diff, .diff.par and .base.
+
+    The reference has those of geo instead, so that the grid is made once they have settled too.
+    """
 
     def __init__(self, track: config.Track) -> None:
         self._track = track
@@ -56,7 +59,9 @@ class ExportInbox:
             day, paths = date_in(image.name), [image, _header(image)]
             if pair := by_secondary.get(day):
                 paths += [pair, _header(pair), pair.with_suffix(".base")]
-            elif day not in references:
+            elif day in references:
+                paths += [path for path in children(inbox / "geo") if path.is_file()]
+            else:
                 waiting.append(Waiting(image, "its interferogram in diff0"))
                 continue
             files = stat_files(paths)
@@ -69,7 +74,7 @@ class ExportInbox:
     def make_grid(self, entries: Sequence[Entry], area: Area | None) -> Grid:
         problem = "the reference's image and a first interferogram"
         for entry in entries:
-            if len(entry.files) > 2:
+            if not _is_reference(entry):
                 continue
             try:
                 par = read_par(entry.files[1])
@@ -90,7 +95,7 @@ class ExportInbox:
                 cause = "cannot join a track that began with interferograms alone; start a new one"
                 raise RefusedFileError(entry.files[0], cause)
             image = _pixels(entry.files[0], grid)
-            if len(entry.files) == 2:
+            if _is_reference(entry):
                 return Scene(image, 0.0)
             path, header, base = entry.files[2:]
             pair = pair_on(grid, _secondary_orbit(read_par(header), read_par(base)), base)
@@ -135,6 +140,10 @@ def is_export(folder: Path) -> bool:
         if "far_range_slc" in par.keys:
             return par.is_snaps
     return False
+
+
+def _is_reference(entry: Entry) -> bool:
+    return entry.files[-1].parent.name != "diff0"
 
 
 def _header(path: Path) -> Path:

@@ -40,6 +40,8 @@ class ProductInbox:
 
     def scan(self) -> Listing:
         best: dict[tuple[date, str, date], tuple[Product, Image]] = {}
+        # They go with the reference, so that the grid is made once they have settled too.
+        ground: dict[tuple[date, str, date], list[Path]] = {}
         broken, waiting = [], {}
         for path in headers_in(self._track.inbox):
             try:
@@ -50,6 +52,8 @@ class ProductInbox:
                 if path.parent == self._track.inbox or not isinstance(error, NoStackError):
                     broken.append(self._entry([path], ""))
                 continue
+            own = ground.setdefault((product.day, product.swath, product.day), [])
+            own += [file for band in product.ground_bands for file in band.files]
             for day, image in dates.items():
                 key = product.day, product.swath, day
                 if missing := [file for file in image.files if not file.exists()]:
@@ -57,7 +61,7 @@ class ProductInbox:
                 elif key not in best or _rank(product, image) < _rank(*best[key]):
                     best[key] = product, image
         entries = [
-            self._entry([product.path, *image.files], key[2].isoformat())
+            self._entry([product.path, *image.files, *ground.get(key, [])], key[2].isoformat())
             for key, (product, image) in sorted(best.items())
         ]
         return Listing(

@@ -21,8 +21,8 @@ from sinkwatch.ingest.formats.stacks.survey import dates_and_problems, needs_are
 from sinkwatch.ingest.formats.stacks.terrain import footprint
 
 ONLY_INTERFEROGRAMS = (
-    "There are only interferograms, whose amplitudes are products of two dates', so fewer points "
-    "are found. The stack of complex images that they were made from gives more."
+    "There are only interferograms, whose amplitudes are products of two dates', so a few points "
+    "may be missed. Add the stack of complex images that they were made from, if you have it."
 )
 
 
@@ -31,13 +31,16 @@ def recognise(folder: Path) -> list[Recognised]:
         return [_export(folder)]
     headers = headers_in(folder)
     if any(path.parent == folder for path in headers):
-        return [_products(folder)]
+        # Without a date, it is claimed only to say why, and only if it can be nothing else.
+        track, others = _products(folder), {p.suffix for p in children(folder)} - {".dim", ".data"}
+        return [track] if track.times or not others else []
     # In sub-folders: the steps of one stack, an export beside them, or several tracks.
     stacks = {(product.day, product.swath) for product in products_in(folder)}
     if len(stacks) != 1:
         return []
     exports = [_export(path) for path in children(folder) if is_export(path)]
-    return exports or [_products(folder)]
+    is_spread = len({path.parent for path in headers}) > 1
+    return exports or ([_products(folder)] if is_spread else [])
 
 
 def _track(folder: Path, geometry: Path | None = None) -> config.Track:
