@@ -28,7 +28,9 @@ def estimate_carrier(image: Complexes) -> Floats:
     down = level[1:] * level[:-1].conj()
     centroid_rad = _follow(down.sum(axis=1))
     by_col = np.exp(-1j * centroid_rad).astype(np.complex64) @ down
-    carrier = np.r_[0, np.cumsum(centroid_rad)][:, None] + np.outer(rows, _sweep_rad(by_col) * cols)
+    carrier: Floats = np.r_[0, np.cumsum(centroid_rad)][:, None] + np.outer(
+        rows, _sweep_rad(by_col) * cols
+    )
     level = deramp(level, carrier)
     carrier += np.angle(np.vdot(level[:, :-1], level[:, 1:])) * cols
     return carrier

@@ -134,7 +134,7 @@ def make_entry(
 
 def stat_files(paths: Iterable[Path]) -> dict[Path, os.stat_result]:
     """For `make_entry`. A folder stands for the files below it; what has vanished is left out."""
-    files = {}
+    files: dict[Path, os.stat_result] = {}
     for path in paths:
         try:
             status = path.stat()
