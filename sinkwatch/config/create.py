@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sinkwatch.config.load import CONFIG_NAME, site_folder
 from sinkwatch.config.models import FEWEST_SCENES, Processing
+from sinkwatch.config.tracks import SERIES_FORMATS
 from sinkwatch.errors import UserError
 from sinkwatch.ingest import Recognised
 from sinkwatch.ingest.formats.raster.survey import without_data
@@ -173,7 +174,8 @@ def _merged(tracks: Sequence[Recognised], sentences: Sequence[Sequence[str]]) ->
 
 def _found(track: Recognised) -> str:
     times = sorted(set(track.times))
-    count = f"{len(times)} date{'s' * (len(times) != 1)}"
+    unit = "date" if track.format in SERIES_FORMATS else "scene"
+    count = f"{len(times)} {unit}{'s' * (len(times) != 1)}"
     ends = " to ".join(dict.fromkeys(f"{time:%Y-%m-%d}" for time in times[:1] + times[-1:]))
     span = f", {ends}" if times else ""
     return f"{count} in the {track.format} format in {track.inbox}{span}: track {track.name}"

@@ -31,7 +31,7 @@ def test_scenes_and_geometry_are_recognised(tmp_path, inbox, given):
     site = load_site(new.config)
     assert site.name == 'Plaça "9" \\t'
     assert (site.tracks[0].inbox, site.tracks[0].geometry) == (data / inbox, data / "layers.TIF")
-    assert new.found[0].startswith("2 dates")
+    assert new.found[0].startswith("2 scenes")
     assert "2023-01-05 to 2023-02-10" in new.found[0]
     assert "wavelength_m" in new.to_do[0]
     assert new.warnings[0].startswith("c.json: time 'soon'")
