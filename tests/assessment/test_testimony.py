@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sinkwatch import assessment as a
+from sinkwatch.assessment.motion.radar import to_satellite
 from tests.assessment import sites as s
 
 ONE = {"A": (5, 5)}
@@ -59,3 +60,8 @@ def test_a_sensor_that_decided_the_cycle_or_was_knocked_does_not_vouch():
     assert consult(s.sensors(ONE, motion), helped).verdict == "undecided"
     assert consult(s.sensors(ONE | {"B": (15, 0)}, motion), helped).verdict == "confirm"
     assert consult(s.sensors(ONE, motion), distrusted={"A"}).verdict == "no_sensors"
+
+
+def test_a_track_without_a_heading_looks_only_up():
+    look = to_satellite(np.array([60.0, 60.0]), np.array([np.nan, 0.0]))
+    assert np.allclose(look, [[0, 0, 0.5], [-np.sqrt(0.75), 0, 0.5]])

@@ -104,10 +104,14 @@ def passes_needed(times: Sequence[datetime], baseline: datetime | None = None) -
 
 
 def to_satellite(incidence_deg: Floats, heading_deg: Floats) -> Floats:
-    """Unit vectors (east, north, up) from the ground to a right-looking radar."""
+    """Unit vectors (east, north, up) from the ground to a right-looking radar.
+
+    Without a heading, east and north are 0: only a sensor's vertical motion can be compared.
+    """
     incidence, heading = np.radians(incidence_deg), np.radians(heading_deg)
     flat = np.sin(incidence)
-    return np.stack([-flat * np.cos(heading), flat * np.sin(heading), np.cos(incidence)], -1)
+    east, north = np.nan_to_num([-flat * np.cos(heading), flat * np.sin(heading)])
+    return np.stack([east, north, np.cos(incidence)], -1)
 
 
 def point_motion(layout: Layout, radar: RadarSeries) -> PointMotion:
