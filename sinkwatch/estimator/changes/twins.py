@@ -8,9 +8,10 @@ from sinkwatch.estimator.state import Scatterers, Scenes
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Ints, Mask
 
-# The longer side of Sentinel-1's resolution cell, with the error of two positions.
+# The longer side of Sentinel-1's resolution cell: one lorry or wet roof spoils all points in it.
+CELL_M = 20.0
+# Side lobes and errors of position reach further. There, twins are those whose noise has agreed.
 TWIN_REACH_M = 30.0
-# Points that near are twins if their noise has agreed this well: a sixth of its variance.
 TWIN_CORRELATION = 0.4
 
 
@@ -29,6 +30,7 @@ def distinct(group: Scatterers, scenes: Scenes, track: Track, onset: Ints) -> Ma
     for point in np.argsort(group.noise_mm, kind="stable"):
         if kept[point]:
             near = np.array(around[point])
-            kept[near[noise[near] @ noise[point] > TWIN_CORRELATION]] = False
+            same_cell = np.linalg.norm(position_m[near] - position_m[point], axis=1) < CELL_M
+            kept[near[same_cell | (noise[near] @ noise[point] > TWIN_CORRELATION)]] = False
             kept[point] = True
     return kept
