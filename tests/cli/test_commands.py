@@ -169,6 +169,7 @@ def test_status_of_a_site_with_an_alert(call, site):
         }
     ]
     (alert,), (exported,) = status["open_alerts"], site.export("alerts")
+    assert alert.pop("tracks") == ["main"]
     assert alert == {key: type(v)(exported[key]) if v else v for key, v in alert.items()}
     assert (alert["asset"], alert["sensors"], alert["acknowledged_by"]) == (None, [], None)
     assert [message["recipient"] for message in status["undelivered_messages"]] == ["ops"]
