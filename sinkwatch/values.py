@@ -26,6 +26,10 @@ DECIDED_BY = ("continuity", "neighbours", "trough", "sensor", "nothing")
 # The model that describes a point's history best.
 BEHAVIOURS = ("steady", "step", "velocity_change", "acceleration")
 
+# What a track's stack holds: complex echoes, motion from a network of interferograms with the
+# atmosphere still in it, or another processor's finished series.
+StackKind = Literal["echoes", "network", "series"]
+
 AlertKind = Literal[
     "step",
     "acceleration",
@@ -61,7 +65,7 @@ class Geometry:
     lat: Floats
     height_m: Floats
     incidence_deg: Floats
-    heading_deg: Floats  # flight direction, clockwise from north; the radar looks right
+    heading_deg: Floats  # of flight, clockwise from north; plus 180° if the radar looks left
     slant_range_m: Floats
     inside: Mask  # in the area of interest, with every layer known
     wavelength_m: float
@@ -74,8 +78,11 @@ class Stack(Protocol):
     @property
     def acquisitions(self) -> Sequence[Acquisition]: ...
 
-    def read(self, scene: int) -> Complexes:
-        """The geometry's window, complex64, amplitudes equalised; 0 where there is no data."""
+    def read(self, scene: int) -> NDArray[Any]:
+        """The geometry's window, complex64, amplitudes equalised; 0 where there is no data.
+
+        Where the input is already unwrapped, it is motion in mm; NaN where there is no data.
+        """
         ...
 
 

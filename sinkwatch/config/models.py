@@ -16,6 +16,7 @@ from pydantic import (
 from sinkwatch.config import fields
 from sinkwatch.config.fields import DEFAULT_LEVELS, Table
 from sinkwatch.config.sensors import Sensors
+from sinkwatch.config.tracks import Track
 from sinkwatch.errors import UserError
 
 if TYPE_CHECKING:
@@ -34,32 +35,12 @@ class About(Table):
     area: fields.AreaSetting | None = None
 
 
-class Track(Table):
-    name: fields.Name
-    format: Annotated[Literal["raster"], fields.AnyCase]
-    # Neither need exist: the stored scenes outlive both.
-    inbox: fields.SitePath
-    geometry: fields.SitePath
-    wavelength_m: fields.Wavelength
-    coregister: bool = False
-    multilooked: bool = False
-
-    @field_validator("coregister")
-    @classmethod
-    def _already_aligned(cls, coregister: bool) -> bool:
-        if coregister:
-            raise ValueError(
-                "true is not supported: scenes must already be aligned to the geometry's grid. "
-                "Coregister them in your processor, then set coregister = false"
-            )
-        return coregister
-
-
 class Processing(Table):
     min_scenes: fields.Count = Field(default=15, ge=FEWEST_SCENES)
     reference: fields.AreaSetting | None = None
     reference_sensor: fields.Name | None = None
     atmosphere_scale_m: fields.Number | None = Field(default=None, gt=0)
+    cell_m: fields.Number = Field(default=100.0, ge=10, le=10_000)
 
     @model_validator(mode="after")
     def _one_datum(self) -> Self:

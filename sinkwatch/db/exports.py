@@ -22,6 +22,8 @@ SUBJECTS = {
     "sensors": subjects.SENSORS,
     "assets": subjects.ASSETS,
     "tunnels": subjects.TUNNELS,
+    "cells": subjects.CELLS,
+    "cell_series": subjects.CELL_SERIES,
 }
 # Some tens of megabytes as Python objects.
 BATCH_VALUES = 2**19

@@ -114,6 +114,7 @@ ALERTS = _subject(
     _numbers(2, "value", "value_std", "threshold"),
     _each("word", "unit"),
     _each("text", "evidence"),
+    _each("texts", "tracks"),
 )
 HISTORY = _subject(
     "alert_history",
@@ -176,4 +177,24 @@ TUNNELS = _subject(
     _numbers(3, "depth_mm", "depth_std_mm"),
     _numbers(2, "width_m", "width_std_m"),
     _numbers(3, "background_mm", "volume_loss_percent", "volume_loss_std_percent"),
+)
+CELLS = _subject(
+    "cells",
+    "cell",
+    _each("integer", "cell"),
+    _POSITION,
+    _numbers(3, "up_mm_yr", "up_std_mm_yr", "east_mm_yr", "east_std_mm_yr", "correlation"),
+    _each("integer", "points"),
+    _each("texts", "tracks"),
+    _each("time", "since", "until"),
+    _numbers(2, "cell_m"),
+    _each("word", "datum"),
+)
+CELL_SERIES = _subject(
+    "cell_series",
+    "cell time",
+    _each("integer", "cell"),
+    _each("time", "time"),
+    _numbers(3, "up_mm", "up_std_mm", "east_mm", "east_std_mm"),
+    _each("flag", "ambiguous"),
 )

@@ -16,9 +16,12 @@ MAX_JOLT_CYCLES = 1 / 3  # however noisy the point
 # With this much noise a point loses count of its cycles sooner or later.
 NOISY_CYCLES = 0.16
 MAX_BLIPS = 3  # odd values in a row that may be passed over
+_ENDLESS_CYCLE_MM = 1e9
 
 
 def jolt_limit_mm(points: Scatterers, track: Track) -> Floats:
+    if not (track.wrapped or track.tunnels):  # nothing here knows better than the input's maker
+        return np.full(len(points), track.cycle_mm / 2)
     cycles = np.clip(JOLT_SIGMAS * points.noise_mm / track.cycle_mm, JOLT_CYCLES, MAX_JOLT_CYCLES)
     return np.asarray(cycles * track.cycle_mm)
 
@@ -34,10 +37,12 @@ def follow(state: State, track: Track, point: Ints, first_column: Ints) -> None:
         state.scenes.terms[state.scenes.window, YEARS],
         first_column,
         jolt_limit_mm(group, track),
-        track.cycle_mm,
+        # Values that came unwrapped keep their count, as if no motion could reach a cycle.
+        track.cycle_mm if track.wrapped else _ENDLESS_CYCLE_MM,
     )
-    noisy = present_noise_mm(group, state.scenes) > NOISY_CYCLES * track.cycle_mm
-    group.recent_decided[noisy, -1] = NOTHING
+    if track.wrapped:
+        noisy = present_noise_mm(group, state.scenes) > NOISY_CYCLES * track.cycle_mm
+        group.recent_decided[noisy, -1] = NOTHING
     state.points.recent_mm[point] += np.nan_to_num(anomaly_mm - before_mm)
     state.points.recent_decided[point] = group.recent_decided
 
