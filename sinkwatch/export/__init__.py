@@ -20,6 +20,7 @@ RASTERS = (".tif", ".tiff")
 FORMATS = dict.fromkeys(SUBJECTS, (*_TABLES, ".geojson")) | {
     "points": (*_TABLES, ".geojson", *RASTERS),
     "series": _TABLES,
+    "cell_series": _TABLES,
     "egms": (".csv",),
 }
 _BY_TRACK = ("points", "series", "egms")

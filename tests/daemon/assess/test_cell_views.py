@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import numpy as np
-from tests.test_export import exported
 
 from benchmarks.tracks import against_l3, column, read_egms
 from sinkwatch.daemon.assess.cells import update_cells
@@ -14,6 +13,7 @@ from sinkwatch.db.connect import open_database
 from sinkwatch.simulation import passes
 from sinkwatch.values import Acquisition, SceneReport
 from tests.db.samples import make_measurements, make_points, make_update, rows
+from tests.export.test_csv import exported
 from tests.needs import need
 
 DELIVERED = SimpleNamespace(kind="series", reference=None, reference_sensor=None)
