@@ -169,6 +169,6 @@ def _load(path: Path, key: str) -> Series | None:
         about, arrays = read_file(path, ["motion_mm", *_LAYERS])
     except DamagedStoreError:
         return None
-    geometry = Geometry(**about["geometry"], **{name: arrays[name] for name in _LAYERS})
+    geometry = Geometry(**(about["geometry"] | {name: arrays[name] for name in _LAYERS}))
     times = [datetime.fromisoformat(time) for time in about["times"]]
     return Series(geometry, times, about["sources"], arrays["motion_mm"], about["warnings"])

@@ -38,7 +38,9 @@ def load_grid(path: Path) -> MapGrid:
 def extent_of_raster(path: Path) -> tuple[Box, int]:
     """In degrees, with its count of pixels."""
     with open_raster(path) as dataset:
-        box = _from_degrees(dataset, path).transform_bounds(*dataset.bounds, direction="INVERSE")
+        west, south, east, north = dataset.bounds
+        to_map = _from_degrees(dataset, path)
+        box = to_map.transform_bounds(west, south, east, north, direction="INVERSE")
         return box, dataset.width * dataset.height
 
 
@@ -56,7 +58,8 @@ def make_grid(phase: Path, height: Path | None, area: Area | None) -> MapGrid:
         cause = f"has {pixels:,} pixels where {MAX_PIXELS:,} is the most; set a smaller [site] area"
         raise RefusedFileError(phase, cause)
     col, row = np.meshgrid(*(np.arange(a, b) + 0.5 for a, b in zip(first, last, strict=True)))
-    lon, lat = to_map.transform(*_apply(transform, col, row), direction="INVERSE")
+    x, y = _apply(transform, col, row)
+    lon, lat = to_map.transform(x, y, direction="INVERSE")
     inside = np.ones(lon.shape, bool) if area is None else area.covers(lon, lat)
     if area is not None and not inside.any():
         elsewhere = no_overlap(area, extent_of_raster(phase)[0], "this file")

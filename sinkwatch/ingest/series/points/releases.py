@@ -88,7 +88,8 @@ def compose(parts: Parts, stated: Stated) -> Series:
         arrays = part.load()
         rows = register.rows_of(arrays["names"], arrays["lon"], arrays["lat"])
         more = ((0, 0), (0, len(register.names) - places.shape[1]))
-        motion_mm, places = (np.pad(a, more, constant_values=np.nan) for a in (motion_mm, places))
+        motion_mm = np.pad(motion_mm, more, constant_values=np.nan)
+        places = np.pad(places, more, constant_values=np.nan)
         dates = [days[time.date()] for time in times_of(part)]
         motion_mm[:, rows] = _joined(motion_mm[:, rows], dates, arrays["motion_mm"])
         places[:, rows] = [arrays[name] for name in _PLACE]
@@ -97,7 +98,7 @@ def compose(parts: Parts, stated: Stated) -> Series:
     known = np.isfinite(motion_mm)
     geometry, warnings = make_geometry(
         Places(*places[:, :, None]),
-        known.any(0)[:, None],
+        np.asarray(known.any(0))[:, None],
         stated,
         stated.wavelength_m or SENTINEL_1_WAVELENGTH_M,
         multilooked=False,
