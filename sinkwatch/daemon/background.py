@@ -12,6 +12,7 @@ from sqlalchemy import Engine
 
 from sinkwatch.daemon.feeds import Feed
 from sinkwatch.db import pictures
+from sinkwatch.ingest import SceneStore
 from sinkwatch.ingest.store.files import DamagedStoreError, digest_of
 from sinkwatch.values import Floats, Geometry, Mask, Stack
 
@@ -29,22 +30,25 @@ CONTRAST_PERCENTILES = (2, 99)
 
 def keep_background(engine: Engine, feed: Feed) -> None:
     """It depends on the stored scenes alone, not on when they came."""
-    scenes = feed.store.scenes()
+    store = feed.store
+    if not isinstance(store, SceneStore):  # ready-made series have no amplitude
+        return
+    scenes = store.scenes()
     count = len(scenes) - len(scenes) % RENEW_SCENES or min(len(scenes), 1)
     chosen = range(max(count - SCENES, 0), count)
     if not chosen:
         return
-    digest = digest_of([feed.store.fingerprint, [scenes[i].digest for i in chosen]], [])
+    digest = digest_of([store.fingerprint, [scenes[i].digest for i in chosen]], [])
     with engine.connect() as connection:
         stored = pictures.read_background(connection, feed.name)
     if stored is not None and stored.digest == digest:
         return
     try:
-        amplitude = mean_amplitude(feed.store.stack(count), chosen)
+        amplitude = mean_amplitude(store.stack(count), chosen)
     except DamagedStoreError as error:  # processing reports it, if it needs that scene
         log.debug("%s: the map keeps its background: %s", feed.name, error)
         return
-    geometry = feed.store.grid.geometry
+    geometry = store.grid.geometry
     known = geometry.inside & (amplitude > 0)
     if known.any():
         image, box = north_up(np.log(amplitude[known]), known, geometry)
