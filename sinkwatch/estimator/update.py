@@ -27,7 +27,12 @@ from sinkwatch.estimator.quality import scene_coherence, scene_weight
 from sinkwatch.estimator.selection.samples import Samples, level_of
 from sinkwatch.estimator.state import WINDOW, Scatterers, State
 from sinkwatch.estimator.track import Track
-from sinkwatch.estimator.unwrapped.upkeep import mend_slips, note_slips, review_gaps
+from sinkwatch.estimator.unwrapped.upkeep import (
+    ROUGH_DATE_WEIGHT,
+    mend_slips,
+    note_slips,
+    review_gaps,
+)
 from sinkwatch.values import Acquisition, Floats, SensorValues
 
 # What an ordinary day's atmosphere is, is judged by this many scenes.
@@ -66,6 +71,8 @@ def extend(
     judged /= np.sqrt(1 + _usual_leverage(state, track, terms, thermal))
     coherence = scene_coherence(judged, std_rad, position_m)
     weight = scene_weight(coherence, scenes.coherence)
+    if not weight and track.kind == "series":
+        weight = ROUGH_DATE_WEIGHT
     if weight:
         slide_window(points, scenes)
     scenes.append(

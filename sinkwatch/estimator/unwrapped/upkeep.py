@@ -19,6 +19,8 @@ SHARED_CYCLES = 1 / 3
 LAST_PASSES = 3
 # As long as it takes to give up on a scatterer whose phase has turned random.
 MAX_GAP_PASSES = 6
+# A finished series keeps every date: a rough one may be a slope giving way. It counts this little.
+ROUGH_DATE_WEIGHT = 0.1
 
 
 def mend_slips(state: State, track: Track, residual_mm: Floats) -> Floats:
