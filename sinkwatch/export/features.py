@@ -47,7 +47,7 @@ class _Stream:
         }
         self._fields = [pa.field(column.name, types[column.kind]) for column in subject.columns]
         self._source = read_rows(connection, subject, request.track, lists_as_text=lists_as_text)
-        self.has_geometry = request.what != "series"
+        self.has_geometry = request.what not in ("series", "cell_series")
         self.schema = pa.schema(self._fields + [(GEOMETRY, pa.binary())] * self.has_geometry)
         self.rows = 0
         self.failure: BaseException | None = None

@@ -13,9 +13,12 @@ import psycopg
 import pytest
 import shapely
 
+from sinkwatch.daemon.assess.cells import update_cells
 from sinkwatch.db import exports
 from sinkwatch.errors import UserError
 from sinkwatch.export import FORMATS, export, features
+from sinkwatch.simulation import passes
+from tests.daemon.assess.test_cell_views import BOTH, store_step
 from tests.db.filled import AXIS, HOUSE, OTHER_TRACK, SENSORS
 from tests.db.samples import TRACK
 from tests.needs import need_module
@@ -89,16 +92,30 @@ def plain(value, kind):
     return float(value) if kind in ("integer", "number") else value
 
 
-@pytest.mark.parametrize(("what", "extension"), TABLES)
+@pytest.mark.parametrize(("what", "extension"), [t for t in TABLES if "cell" not in t[0]])
 def test_every_format_holds_what_the_csv_does(filled, tmp_path, monkeypatch, what, extension):
     monkeypatch.setattr(exports, "BATCH_VALUES", 60)  # several batches
-    export(filled, what, tmp_path / "out.csv")
+    assert count_like_csv(filled, tmp_path, what, extension) > 1
+
+
+def test_so_do_those_of_the_cells_of_two_tracks(engine, tmp_path):
+    times = passes(28, every_days=6)
+    with engine.begin() as connection:
+        store_step(connection, "a", 0.0, times[::2], np.arange(14) >= 6)
+        store_step(connection, "d", 180.0, times[1::2], np.arange(14) >= 5)
+        update_cells(connection, BOTH, 1000)
+    counts = [count_like_csv(engine, tmp_path, *table) for table in TABLES if "cell" in table[0]]
+    assert set(counts) == {1, 26}
+
+
+def count_like_csv(engine, tmp_path, what, extension):
+    export(engine, what, tmp_path / "out.csv")
     # Only a spreadsheet needs the apostrophe before a formula.
     lines = (tmp_path / "out.csv").read_text().replace("'=", "=").splitlines()
     expected = list(csv.DictReader(lines))
     output = tmp_path / f"out{extension}"
 
-    assert export(filled, what, output) == len(expected) > 1
+    assert export(engine, what, output) == len(expected)
 
     for found, row in zip(read(output), expected, strict=True):
         shape = found.pop("geometry", None)
@@ -111,6 +128,7 @@ def test_every_format_holds_what_the_csv_does(filled, tmp_path, monkeypatch, wha
             assert (shape.x, shape.y) == (float(row["lon"]), float(row["lat"]))
         else:
             assert shape is None
+    return len(expected)
 
 
 def test_lists_stay_lists_and_rings_turn_left_in_geojson(filled, tmp_path):
