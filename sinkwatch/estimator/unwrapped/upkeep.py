@@ -1,6 +1,7 @@
 """Mends a series that slips by whole cycles, and retires one that ends."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from sinkwatch.estimator.basics.neighbours import around
 from sinkwatch.estimator.basics.robust import known_median
@@ -35,6 +36,12 @@ def mend_slips(state: State, track: Track, residual_mm: Floats) -> Floats:
     )
     witnessed = around(np.isfinite(residual_mm), near) >= MIN_POINTS
     slipped = (np.abs(leap - cycles) < tolerance) & witnessed & (company < MIN_POINTS - 1)
+    # A leap that stood in its own pass, with its neighbours', is not judged again without them.
+    slipped &= ~(np.abs(residual_mm - anomalies_mm(points, state.scenes, 2)[:, 0]) < cycle_mm / 2)
+    # On the edge of a block that has moved, a point's nearest may all lie outside it.
+    leapt = np.flatnonzero(cycles)
+    tree = KDTree(track.position_m(points.pixel[leapt]))
+    slipped[leapt] &= tree.query(tree.data, [MIN_POINTS])[0][:, 0] > state.reach_m
     # The input's own return to the right count needs no witness.
     cycles *= slipped | (cycles == points.added_cycles)
     points.added_cycles -= cycles
