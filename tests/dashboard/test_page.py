@@ -114,6 +114,13 @@ def test_a_phone_with_markup_in_names_a_thinned_map_and_an_outage(
     for _ in range(3):
         page.locator("#map [data-title='Zoom in']").click()
     expect(page.locator("#legend")).to_contain_text("Click one")
+    # An answer to an earlier click may be drawn first.
+    page.wait_for_function(
+        f"""() => {{
+            const x = {MAP}._fullData[0].x, [west, east] = {MAP}._fullLayout.xaxis.range;
+            return Math.max(...x) - Math.min(...x) < 2 * (east - west);
+        }}"""
+    )
     ids, (west, east) = page.evaluate(f"() => {MAP}.data[0].customdata"), zoom(page)
     east_m, _ = site.world.east_north(site.lon, site.lat)
     assert east - west < 200

@@ -21,10 +21,11 @@ from tests.needs import need
 NAME = "Línia 9 – Κόρινθος"
 
 CLIENT = """
-import sys
+import signal, sys
 from pathlib import Path
 from sinkwatch.db import tracks
 from sinkwatch.db.connect import open_database
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 with open_database(Path(sys.argv[1])) as database, database.engine.connect() as connection:
     try:
         print("open", flush=True)

@@ -27,7 +27,7 @@ class CellGrid:
 
     def centres_m(self, cells: Ints) -> Floats:
         row, col = np.divmod(cells, _COLUMNS)
-        return (np.column_stack([col, row]) + 0.5) * self.cell_m
+        return np.asarray((np.column_stack([col, row]) + 0.5) * self.cell_m)
 
     def centres(self, cells: Ints) -> Floats:
         """(cells, 2): longitude and latitude."""

@@ -44,7 +44,7 @@ def solve(tracks: Sequence[Means], datum: Datum) -> Solution:
     cell, position, look = cell[solvable], position[solvable], look[solvable]
     velocity, variance = velocity[solvable], variance[solvable]
 
-    datum_mm_yr = np.zeros(len(tracks))
+    datum_mm_yr: Floats = np.zeros(len(tracks))
     drift = np.array([track.drift_mm_yr for track in tracks], float) ** 2
     if datum == "stable_ground":
         datum_mm_yr, datum_variance = _stable_ground(velocity)

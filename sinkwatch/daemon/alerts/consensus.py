@@ -28,7 +28,7 @@ def combine(before: Alert | None, seen: Sequence[Alert], peers: Peers) -> Alert:
     return replace(
         lead,
         kind=shown[0].kind,
-        state=_state(before and before.state, upheld, peers),
+        state=_state(before.state if before else None, upheld, peers),
         onset=min(one.onset for one in shown),
         raised=seen[0].raised,
         updated=max(one.updated for one in seen),

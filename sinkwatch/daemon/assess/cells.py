@@ -68,9 +68,9 @@ def update_cells(connection: Connection, tracks: Mapping[str, Track], cell_m: fl
     first = results[period.tracks[0]].places
     grid = grid_at(first.lon[0], first.lat[0], cell_m)
     means = {
-        name: found
+        name: mean
         for name in period.tracks
-        if (found := _read_means(connection, name, results[name], period, grid))
+        if (mean := _read_means(connection, name, results[name], period, grid))
     }
     if len(means) > 1:
         solution = solve(list(means.values()), datum)
