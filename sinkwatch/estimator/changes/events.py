@@ -7,7 +7,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from sinkwatch.estimator.basics.graph import components
-from sinkwatch.estimator.basics.neighbours import around
+from sinkwatch.estimator.basics.neighbours import NEIGHBOURS
 from sinkwatch.estimator.changes.detection import MIN_POINTS, Suspects
 from sinkwatch.estimator.changes.membership import REST_PASSES, restart_model, set_calm, set_moving
 from sinkwatch.estimator.changes.twins import distinct
@@ -55,9 +55,18 @@ def gather_losses(state: State, track: Track) -> None:
     points, scenes = state.points, state.scenes
     gone = ~points.active & (points.fading_db < GONE_DB)
     gone &= scenes.passes_since(points.doubt_since) < LOSS_PASSES
-    near = points.neighbours
-    crowded = around(gone, near) >= MIN_LOST_SHARE * np.maximum((near != NONE).sum(1), 1)
-    lost = np.flatnonzero(gone & crowded & (points.event == NONE))
+    if gone.sum() < MIN_LOST_POINTS:
+        return
+    # The points' own lists of neighbours drop the lost ones at each refit.
+    position_m, lost = ground_positions_m(points, track), np.flatnonzero(gone)
+    there = np.flatnonzero(points.active | gone)
+    tree = KDTree(position_m[there])
+    found = tree.query(position_m[lost], NEIGHBOURS + 1, distance_upper_bound=state.reach_m)[1]
+    near = np.append(there, NONE)[found[:, 1:]]
+    known = near != NONE
+    crowded = (gone[near] & known).sum(1) >= MIN_LOST_SHARE * np.maximum(known.sum(1), 1)
+    lost = np.union1d(lost[crowded], near[crowded][known[crowded]])
+    lost = lost[gone[lost] & (points.event[lost] == NONE)]
     for among, change in _groups(state, track, lost, ~points.active, MIN_LOST_POINTS):
         onset = int(np.median(points.doubt_since[lost[among]]))
         change = change or _open(state, "scatterer_loss", "confirmed", onset, int(lost[among][0]))
