@@ -9,7 +9,6 @@ import pytest
 from sinkwatch.config import load_site
 from sinkwatch.daemon.pipeline import poll
 from sinkwatch.errors import UserError
-from sinkwatch.ingest.store.files import read_file
 from tests.daemon.sites import Site
 from tests.ingest.coregistration.speckle import SHAPE, agreement, picture
 from tests.ingest.samples import layers, write_geometry, write_scene
@@ -34,7 +33,9 @@ def edit(site, old, new):
 
 def stored(site):
     paths = sorted((site.folder / "state/tracks/main/scenes").glob("*.npz"))
-    return [read_file(path, ["pixels"])[1]["pixels"] for path in paths]
+    return [
+        np.hstack([a for name, a in np.load(path).items() if "pixels" in name]) for path in paths
+    ]
 
 
 @pytest.fixture

@@ -1,4 +1,6 @@
 import os
+import pickle
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
 from datetime import UTC, datetime, timedelta
 
@@ -13,7 +15,8 @@ from sinkwatch.ingest import (
     read_area,
     track_folder,
 )
-from sinkwatch.ingest.store import files
+from sinkwatch.ingest.store import files, strips
+from sinkwatch.ingest.store.equalise import AmplitudeMap, equalise
 from sinkwatch.values import Acquisition
 from tests.ingest.samples import BOX, RADAR, SHAPE, image, layers, write_geometry
 
@@ -193,3 +196,44 @@ def test_a_scene_that_shares_no_ground_is_left_as_it_is(large):
     scenes, _ = city(2)
     scenes[0, :100] = scenes[1, 100:] = 0
     assert np.array_equal(through(large, scenes), scenes)
+
+
+def test_amplitudes_are_interpolated_between_knots_and_scaled_beyond():
+    pixels = city(1)[0][0]
+    pixels[0] = 0
+    knots, targets = np.array([0.5, 1, 1.001, 4, 9]), np.array([0.1, 2, 2.001, 3, 30])
+    amplitude = np.clip(np.abs(pixels), 0.5, 9)
+    expected = pixels * np.interp(amplitude, knots, targets) / amplitude
+    equalise(pixels, AmplitudeMap(knots, targets))
+    assert np.allclose(pixels, expected, rtol=1e-5, atol=0)
+
+
+@pytest.mark.parametrize(
+    "window",
+    [np.s_[:, :], np.s_[63:129, 47:97], np.s_[190:, 195:], np.s_[64:65, :48], np.s_[5:5, :]],
+)
+def test_a_window_is_the_same_cut_of_the_whole_scene(large, monkeypatch, window):
+    monkeypatch.setattr(strips, "STRIP_COLS", 48)
+    scenes, _ = city(3)
+    whole = through(large, scenes * np.reshape([1, 2, 3], (3, 1, 1)))
+    assert np.array_equal(whole[0], scenes[0])
+    sent = pickle.dumps(large.stack(3, window))
+    assert len(sent) < 2000
+    with ThreadPoolExecutor(3) as pool:
+        parts = list(pool.map(pickle.loads(sent).read, range(3)))
+    assert np.array_equal(parts, whole[:, *window])
+
+
+def test_a_window_notices_damage_within_it_and_a_replaced_scene(large):
+    pixels = city(1)[0][0]
+    large.put(day(0), pixels, "a.tif")
+    (path,) = (large.folder / "scenes").iterdir()
+    path.write_bytes(path.read_bytes().replace(pixels[150, 9].tobytes(), bytes(8)))
+    above = large.stack(1, np.s_[:100, :])
+    assert np.array_equal(above.read(0), pixels[:100])
+    with pytest.raises(DamagedStoreError) as caught:
+        large.stack(1, np.s_[150:151, 5:10]).read(0)
+    assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+    large.put(day(0), pixels * 2, "b.tif")
+    with pytest.raises(DamagedStoreError):
+        above.read(0)

@@ -12,8 +12,6 @@ MAX_SAMPLES = 200_000
 KNOT_QUANTILES = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995)
 # With fewer pixels beyond a knot, a few scatterers' own changes would move it.
 MIN_SAMPLES_BEYOND_KNOT = 50
-# Pixels scaled at a time, which bounds the temporary arrays to some 30 MB.
-CHUNK_PIXELS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -38,18 +36,16 @@ def match_histogram(scene: Floats, reference: Floats) -> AmplitudeMap | None:
     quantiles = [q for q in KNOT_QUANTILES if min(q, 1 - q) * count >= MIN_SAMPLES_BEYOND_KNOT]
     if not quantiles:
         return None
+    ours, theirs = (np.quantile(np.sort(each[both]), quantiles) for each in (scene, reference))
     # Integer pixels can give equal knots, which could not be interpolated between.
-    knots, group = np.unique(np.quantile(scene[both], quantiles), return_inverse=True)
-    targets = np.bincount(group, np.quantile(reference[both], quantiles)) / np.bincount(group)
+    knots, group = np.unique(ours.astype(np.float32), return_inverse=True)
+    targets = np.bincount(group, theirs) / np.bincount(group)
     return AmplitudeMap(knots, targets)
 
 
 def equalise(pixels: Complexes, mapping: AmplitudeMap) -> None:
     """Scales the pixels in place."""
-    rows = max(1, CHUNK_PIXELS // pixels.shape[1])
-    for first in range(0, len(pixels), rows):
-        chunk = pixels[first : first + rows]
-        # Outside the knots the gain is that of the nearest one.
-        amplitude = np.clip(np.abs(chunk), mapping.scene_knots[0], mapping.scene_knots[-1])
-        gain = np.interp(amplitude, mapping.scene_knots, mapping.reference_knots) / amplitude
-        chunk *= gain.astype(np.float32)
+    from sinkwatch.ingest.store.gain import map_amplitudes
+
+    knots, targets = np.array([mapping.scene_knots, mapping.reference_knots], np.float32)
+    map_amplitudes(pixels, knots, targets)

@@ -4,8 +4,11 @@ import hashlib
 import json
 import os
 import re
+import time
 import zipfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sinkwatch.errors import UnavailableError, UserError
+from sinkwatch.ingest.store.archive import Archive, write_arrays
 
 FORMAT_VERSION = 1
 # Keeps a folder's name readable and far below any file system's limit.
 MAX_FOLDER_LETTERS = 40
+# An unfinished file that has not grown for this long has lost its writer, on whatever machine.
+ABANDONED_AFTER_S = 3600
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -30,6 +36,9 @@ class DamagedStoreError(UnavailableError):
             "deliver its input again"
         )
         self.path = path
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.path,)  # so that it can come back from another process
 
 
 def track_folder(state_folder: Path, track: str) -> Path:
@@ -47,16 +56,22 @@ def digest_of(about: Any, arrays: Iterable[NDArray[Any]]) -> str:
     return digest.hexdigest()
 
 
-def write_file(path: Path, about: Mapping[str, Any], arrays: Arrays) -> None:
-    """After a crash or power cut the file is either as before or whole."""
-    members: dict[str, Any] = {"about": json.dumps({"version": FORMAT_VERSION, **about}), **arrays}
-    # One name for the folder, so the next write reclaims what a killed one left.
-    partial = path.with_name(".partial")
+def write_file(
+    path: Path, about: Mapping[str, Any], arrays: Arrays | Iterable[tuple[str, NDArray[Any]]]
+) -> None:
+    """After a crash or power cut the file is either as before or whole.
+
+    A file has one writer at a time; a folder may have many.
+    """
+    note = np.array(json.dumps({"version": FORMAT_VERSION, **about}))
+    members = chain([("about", note)], arrays.items() if isinstance(arrays, Mapping) else arrays)
+    partial = path.with_name(f".{path.name}.partial")
     try:
         _make_folder(path.parent)
+        _reclaim_abandoned(path.parent)
         try:
             with partial.open("wb") as file:
-                np.savez(file, **members)
+                write_arrays(file, members)
                 file.flush()
                 os.fsync(file.fileno())
             partial.replace(path)
@@ -69,16 +84,24 @@ def write_file(path: Path, about: Mapping[str, Any], arrays: Arrays) -> None:
 
 def read_file(path: Path, names: Iterable[str] = ()) -> tuple[dict[str, Any], Arrays]:
     """The note and the named arrays. The archive's checksums are verified on the way."""
+    with open_file(path) as (about, archive):
+        return about, {name: archive.read(name) for name in names}
+
+
+@contextmanager
+def open_file(path: Path) -> Iterator[tuple[dict[str, Any], Archive]]:
+    """The note, and the archive to read from. Whatever fails in it is reported with the path."""
     try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            about = json.loads(archive["about"].item())
+        with path.open("rb") as file:
+            archive = Archive(file)
+            about = json.loads(archive.read("about").item())
             if about["version"] > FORMAT_VERSION:
                 raise UserError(
                     f"{path} was written by a newer sinkwatch (format {about['version']}; "
                     f"this one reads up to {FORMAT_VERSION}); upgrade sinkwatch"
                 )
-            return about, {name: archive[name] for name in names}
-    except (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
+            yield about, archive
+    except (FileNotFoundError, KeyError, ValueError, zipfile.BadZipFile) as error:
         raise DamagedStoreError(path) from error
     except OSError as error:
         raise UnavailableError(f"{path} cannot be read: {error.strerror}") from error
@@ -92,6 +115,13 @@ def remove_file(path: Path) -> None:
         return
     except OSError as error:
         raise UnavailableError(f"{path} cannot be removed: {error.strerror}") from error
+
+
+def _reclaim_abandoned(folder: Path) -> None:
+    for partial in folder.glob(".*.partial"):
+        with suppress(FileNotFoundError):  # just finished, or reclaimed by another writer
+            if time.time() - partial.stat().st_mtime > ABANDONED_AFTER_S:
+                partial.unlink()
 
 
 def _make_folder(folder: Path) -> None:

@@ -1,8 +1,10 @@
 """Keeps each scene's window as it was read, and serves them as an equalised stack."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,12 +12,7 @@ import numpy as np
 
 from sinkwatch.ingest.areas import Area
 from sinkwatch.ingest.geometry import Grid
-from sinkwatch.ingest.store.equalise import (
-    AmplitudeMap,
-    equalise,
-    match_histogram,
-    sample_positions,
-)
+from sinkwatch.ingest.store.equalise import sample_positions
 from sinkwatch.ingest.store.files import (
     DamagedStoreError,
     digest_of,
@@ -24,7 +21,9 @@ from sinkwatch.ingest.store.files import (
     write_file,
 )
 from sinkwatch.ingest.store.grids import fingerprint, keep_grid, keep_made_grid
-from sinkwatch.values import Acquisition, Complexes, Floats, Stack
+from sinkwatch.ingest.store.stack import SceneFile, StoredStack, scene_path
+from sinkwatch.ingest.store.strips import cut_strips
+from sinkwatch.values import Acquisition, Complexes, Ints, Stack
 
 _SCENE_FILES = "scenes/[0-9]*Z.npz"
 
@@ -44,15 +43,6 @@ class Put:
     previous: StoredScene | None
 
 
-@dataclass(frozen=True)
-class _Stack:
-    acquisitions: Sequence[Acquisition]
-    _read: Callable[[int], Complexes]
-
-    def read(self, scene: int) -> Complexes:
-        return self._read(scene)
-
-
 class SceneStore:
     """One track's scenes, keyed by their time. It has one writer; `open_store` makes it."""
 
@@ -62,9 +52,6 @@ class SceneStore:
         self.fingerprint = fingerprint(grid)
         stored = (_read_note(path) for path in folder.glob(_SCENE_FILES))
         self._scenes = {scene.acquisition.time: scene for scene in stored}
-        self._positions = sample_positions(grid.geometry.inside)
-        self._reference: tuple[str, Floats] | None = None
-        self._maps: dict[str, AmplitudeMap | None] = {}
 
     def scenes(self) -> list[StoredScene]:
         """In time order. Reads no file."""
@@ -95,8 +82,11 @@ class SceneStore:
             "source": source,
             "digest": scene.digest,
             "alignment_residual_px": scene.alignment_residual_px,
+            "shape": pixels.shape,
         }
-        write_file(self._path(acquisition.time), note, {"pixels": pixels})
+        sample = np.abs(pixels.ravel()[self._positions])
+        arrays = chain([("sample", sample)], cut_strips(pixels))
+        write_file(scene_path(self.folder, acquisition.time), note, arrays)
         self._scenes[acquisition.time] = scene
         if previous is None:
             return Put("new", scene, None)
@@ -104,54 +94,42 @@ class SceneStore:
 
     def remove(self, time: datetime) -> None:
         """Forgets a scene, such as one whose time has been corrected."""
-        remove_file(self._path(time))
+        remove_file(scene_path(self.folder, time))
         self._scenes.pop(time, None)
 
-    def stack(self, count: int) -> Stack:
+    def stack(self, count: int, window: tuple[slice, slice] | None = None) -> Stack:
         """The first `count` scenes, with amplitudes matched to the earliest.
 
         They are matched on reading, so the order in which scenes arrived leaves no trace.
+        With a `window` (rows and columns of the geometry's arrays) the stack gives that cut of
+        each scene, and reads little else.
         """
         scenes = self.scenes()[:count]
         if len(scenes) != count:
             raise ValueError(f"a stack of {count} from {len(self._scenes)} stored scenes")
+        shape = self.grid.geometry.inside.shape
+        cuts = window or (slice(None), slice(None))
+        rows, cols = (range(size)[cut] for size, cut in zip(shape, cuts, strict=True))
+        if rows.step != 1 or cols.step != 1:
+            raise ValueError(f"the window {window} skips pixels")
         acquisitions = tuple(scene.acquisition for scene in scenes)
-        return _Stack(acquisitions, lambda index: self._equalised(scenes[index], scenes[0]))
+        digests = tuple(scene.digest for scene in scenes)
+        folder = self.folder.absolute()
+        return StoredStack(folder, self.fingerprint, shape, acquisitions, digests, rows, cols)
 
-    def _path(self, time: datetime) -> Path:
-        return self.folder / "scenes" / f"{time.astimezone(UTC):%Y%m%dT%H%M%S.%f}Z.npz"
-
-    def _pixels(self, scene: StoredScene) -> Complexes:
-        path = self._path(scene.acquisition.time)
-        about, arrays = read_file(path, ["pixels"])
-        pixels = arrays["pixels"]
-        if about["digest"] != scene.digest or pixels.shape != self.grid.geometry.inside.shape:
-            raise DamagedStoreError(path)
-        return pixels
+    @cached_property
+    def _positions(self) -> Ints:
+        return sample_positions(self.grid.geometry.inside)
 
     def _is_sound(self, scene: StoredScene) -> bool:
+        shape = self.grid.geometry.inside.shape
+        file = SceneFile(scene_path(self.folder, scene.acquisition.time), scene.digest, shape)
         try:
-            self._pixels(scene)
+            file.sample()
+            file.pixels(range(shape[0]), range(shape[1]))
         except DamagedStoreError:
             return False
         return True
-
-    def _sample(self, pixels: Complexes) -> Floats:
-        amplitudes: Floats = np.abs(pixels.ravel()[self._positions])
-        return amplitudes
-
-    def _equalised(self, scene: StoredScene, reference: StoredScene) -> Complexes:
-        if scene == reference:
-            return self._pixels(scene)
-        if self._reference is None or self._reference[0] != reference.digest:
-            self._reference = reference.digest, self._sample(self._pixels(reference))
-            self._maps.clear()
-        pixels = self._pixels(scene)
-        if scene.digest not in self._maps:
-            self._maps[scene.digest] = match_histogram(self._sample(pixels), self._reference[1])
-        if mapping := self._maps[scene.digest]:
-            equalise(pixels, mapping)
-        return pixels
 
 
 def open_store(
