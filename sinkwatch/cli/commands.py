@@ -1,8 +1,11 @@
 """The commands. Each imports what it needs when it runs, so that none pays for another."""
 
+import gc
 import json
 import math
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -105,10 +108,11 @@ def run(
     if once and (host is not None or port is not None):
         raise UserError("--once serves no dashboard, so it takes neither --host nor --port.")
     with long_work() as control:
-        from sinkwatch.config import load_site
+        with _importing():
+            from sinkwatch.config import load_site
 
-        site = load_site(folder)
-        from sinkwatch.daemon.service import open_daemon, run_once
+            site = load_site(folder)
+            from sinkwatch.daemon.service import open_daemon, run_once
 
         if once:
             run_once(site, control)
@@ -219,6 +223,17 @@ def notify_test(folder: SiteFolder) -> None:
     if failures := [failure for failure in outcomes.values() if failure is not None]:
         error = UserError if any(isinstance(f, UserError) for f in failures) else UnavailableError
         raise error(f"The test message did not reach {len(failures)} of {len(outcomes)}.")
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Modules last as long as the process, so the garbage collector is kept from searching them."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _database(site: "Site") -> "AbstractContextManager[Database]":
