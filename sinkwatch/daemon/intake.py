@@ -19,6 +19,7 @@ from sinkwatch.db.tracks import InputFile
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest import Entry, FileChangedError, Listing, SceneStore
 from sinkwatch.ingest.formats.base import printable
+from sinkwatch.ingest.store.strips import row_bands
 from sinkwatch.values import Complexes
 
 log = logging.getLogger(__name__)
@@ -129,10 +130,14 @@ def _was_redated(
     position = times.index(before)
     if abs(now - before) < SAME_PASS and scenes[position].source == name:
         return True
-    earlier = store.stack(len(scenes)).read(position)
-    both = (earlier != 0) & (pixels != 0)
-    difference_rad = np.angle(earlier[both] * pixels[both].conj())
-    return bool(both.any() and np.abs(difference_rad).max() < SAME_PHASE_RAD)
+    shared = False
+    for rows in row_bands(pixels.shape):
+        earlier, later = store.stack(len(scenes), (rows, slice(None))).read(position), pixels[rows]
+        both = (earlier != 0) & (later != 0)
+        if (np.abs(np.angle(earlier[both] * later[both].conj())) >= SAME_PHASE_RAD).any():
+            return False
+        shared |= bool(both.any())
+    return shared
 
 
 def _refusal(feed: Feed, entry: Entry, cause: str, ledger: Ledger) -> InputFile:

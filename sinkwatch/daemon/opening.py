@@ -23,6 +23,7 @@ from sinkwatch.ingest import (
 )
 from sinkwatch.ingest.formats.registry import package
 from sinkwatch.ingest.geometry import empty_grid
+from sinkwatch.ingest.store.grids import fingerprint
 from sinkwatch.ingest.store.scenes import open_made_store
 
 # What a kept grid depends on. Not the paths: what they hold is kept too, and folders may move.
@@ -101,7 +102,8 @@ def open_feed(
 def _first_store(site: config.Site, track: config.Track, area: Area | None) -> SceneStore:
     folder = track_folder(site.state_folder, track.name)
     if track.format != "raster" or track.coregister:
-        return SceneStore(folder, empty_grid(track.wavelength_m or SENTINEL_1_WAVELENGTH_M))
+        grid = empty_grid(track.wavelength_m or SENTINEL_1_WAVELENGTH_M)
+        return SceneStore(folder, grid, fingerprint(grid))
     assert track.geometry is not None and track.wavelength_m is not None
     return open_store(
         folder, track.geometry, area, wavelength_m=track.wavelength_m, multilooked=track.multilooked

@@ -18,6 +18,8 @@ Box = tuple[float, float, float, float]  # west, south, east, north
 
 # WGS 84, and ETRS89 and NAD83, which lie within two metres of it.
 _DEGREES_CRS = re.compile(r"CRS:?84|\b(4326|4979|4258|4269)\b", re.IGNORECASE)
+# Positions copied at a time to be tested against an outline: 8 MB.
+CHUNK_POINTS = 500_000
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,12 @@ class Area:
     def covers(self, lon: Floats, lat: Floats) -> Mask:
         west, south, east, north = self.outline.bounds
         mask: Mask = (lon >= west) & (lon <= east) & (lat >= south) & (lat <= north)
-        mask[mask] = shapely.intersects_xy(self.outline, lon[mask], lat[mask])
+        if self.outline.equals(self.outline.envelope):
+            return mask
+        rows = max(1, CHUNK_POINTS // max(1, mask[:1].size))
+        for first in range(0, len(mask), rows):
+            near, x, y = (array[first : first + rows] for array in (mask, lon, lat))
+            near[near] = shapely.intersects_xy(self.outline, x[near], y[near])
         return mask
 
 

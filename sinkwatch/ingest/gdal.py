@@ -28,7 +28,7 @@ _DRIVERS = (
 _OPTIONS = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",  # shuts GDAL's network file systems
     "GDAL_VRT_ENABLE_PYTHON": "NO",
-    "GDAL_CACHEMAX": 128 * 2**20,  # pixels are read once; GDAL would keep 5 % of memory of them
+    "GDAL_CACHEMAX": 32 * 2**20,  # pixels are read once; GDAL would keep 5 % of memory of them
 }
 # A file that starts like one of these formats and does not open is broken, not foreign.
 _KNOWN_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89HDF", b"EHFA", b"NITF")

@@ -1,8 +1,11 @@
 """Reads a track's geometry raster, cut to the window around the area of interest."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +17,14 @@ from rasterio.windows import Window
 from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest.areas import Area, extent_of, no_overlap
 from sinkwatch.ingest.gdal import open_raster
-from sinkwatch.values import Floats, Geometry
+from sinkwatch.values import Floats, Geometry, Mask
 
 BANDS = ("lon", "lat", "height", "incidence", "heading", "slant_range")
 _SPELLINGS = {"longitude": "lon", "latitude": "lat", "slantrange": "slant_range"}
 _UNIT_SUFFIX = re.compile(r"_(m|deg|degrees)$")
 
-# Pixels searched at a time: 16 MB for each of lon and lat.
-STRIP_PIXELS = 2_000_000
+# Pixels read at a time, which bounds what is needed beside the grid to some 30 MB.
+PART_PIXELS = 300_000
 # No land lies outside these; such heights are a DEM's undeclared voids (-9999, -32768).
 MIN_HEIGHT_M, MAX_HEIGHT_M = -1_000.0, 10_000.0
 # No imaging radar looks this steeply in degrees, and every incidence in radians is smaller.
@@ -63,26 +66,23 @@ def read_grid(path: Path, area: Area | None, *, wavelength_m: float, multilooked
     try:
         with open_raster(path) as dataset:
             bands = _find_bands(dataset, path)
-            window = _find_window(dataset, bands, area, path)
-            lon, lat = _positions(dataset, bands, window)
-            height, incidence, heading, slant_range = (
-                _layer(dataset, bands[name], window).astype(np.float32) for name in BANDS[2:]
-            )
+            window, inside = _find_window(dataset, bands, area, path)
+            lon, lat, height, incidence, heading, slant_range = _read_layers(dataset, bands, window)
             full_shape = dataset.height, dataset.width
     except RefusedFileError as error:
         raise UserError(f"the geometry {error.path} {error.cause}") from error
     height[(height < MIN_HEIGHT_M) | (height > MAX_HEIGHT_M)] = np.nan
     incidence[(incidence <= 0) | (incidence >= 90)] = np.nan
-    heading[np.abs(heading) > MAX_ANGLE_DEG] = np.nan
+    heading[(heading < -MAX_ANGLE_DEG) | (heading > MAX_ANGLE_DEG)] = np.nan
     slant_range[slant_range <= 0] = np.nan
-    inside = area.covers(lon, lat) if area else np.isfinite(lon)
     for name, layer in zip(BANDS[2:], (height, incidence, heading, slant_range), strict=True):
         inside &= np.isfinite(layer)
         if not inside.any():
             raise UserError(f"the geometry {path} has no usable {name} in the area")
-    if np.median(incidence[inside]) < MIN_INCIDENCE_DEG:
+    half = np.count_nonzero(inside) / 2
+    if np.count_nonzero(inside & (incidence < MIN_INCIDENCE_DEG)) > half:
         raise UserError(f"the geometry {path} has incidence in radians; it must be in degrees")
-    if np.median(slant_range[inside]) < MIN_SLANT_RANGE_M:
+    if np.count_nonzero(inside & (slant_range < MIN_SLANT_RANGE_M)) > half:
         raise UserError(f"the geometry {path} has slant_range in kilometres; it must be in metres")
     geometry = Geometry(
         first_row=int(window.row_off),
@@ -98,6 +98,16 @@ def read_grid(path: Path, area: Area | None, *, wavelength_m: float, multilooked
         multilooked=multilooked,
     )
     return Grid(geometry, full_shape)
+
+
+def source_files(path: Path) -> list[Path]:
+    """All that a raster is read from, such as its header or a VRT's sources."""
+    files = [path.absolute()]
+    for file in files:  # grows as it goes
+        with suppress(RefusedFileError), open_raster(file) as dataset:
+            named = (Path(os.path.normpath(name)) for name in dataset.files)
+            files += [source for source in named if source not in files]
+    return files
 
 
 def band_names(dataset: DatasetReader) -> list[str]:
@@ -146,25 +156,50 @@ def _positions(
     return lon, lat
 
 
-def _strips(dataset: DatasetReader) -> Iterator[Window]:
-    rows = max(1, STRIP_PIXELS // dataset.width)
-    for first in range(0, dataset.height, rows):
-        yield Window(0, first, dataset.width, min(rows, dataset.height - first))
+def _parts(dataset: DatasetReader, window: Window) -> Iterator[Window]:
+    """Cuts a window along the file's blocks."""
+    block_rows, block_cols = dataset.block_shapes[0]
+    block_rows = min(block_rows, max(1, PART_PIXELS // block_cols))
+    cols = min(dataset.width, block_cols * max(1, PART_PIXELS // (block_rows * block_cols)))
+    rows = block_rows * max(1, PART_PIXELS // (block_rows * cols))
+    (top, bottom), (left, right) = window.toranges()
+    for row, col in product(
+        range(top - top % rows, bottom, rows), range(left - left % cols, right, cols)
+    ):
+        yield Window(col, row, cols, rows).intersection(window)
+
+
+def _read_layers(dataset: DatasetReader, bands: dict[str, int], window: Window) -> list[Floats]:
+    """In the order of `BANDS`. Positions alone need double precision."""
+    shape = window.height, window.width
+    layers: list[Floats] = [
+        np.empty(shape, np.float64 if name in BANDS[:2] else np.float32) for name in BANDS
+    ]
+    for part in _parts(dataset, window):
+        within = _within(part, window)
+        layers[0][within], layers[1][within] = _positions(dataset, bands, part)
+        for layer, name in zip(layers[2:], BANDS[2:], strict=True):
+            layer[within] = _layer(dataset, bands[name], part)
+    return layers
 
 
 def _find_window(
     dataset: DatasetReader, bands: dict[str, int], area: Area | None, path: Path
-) -> Window:
+) -> tuple[Window, Mask]:
+    """And which of its pixels lie in the area."""
     in_row, in_col = np.zeros(dataset.height, bool), np.zeros(dataset.width, bool)
-    extents = []
-    for strip in _strips(dataset):
-        lon, lat = _positions(dataset, bands, strip)
+    extents, found = [], []
+    for part in _parts(dataset, Window(0, 0, dataset.width, dataset.height)):
+        lon, lat = _positions(dataset, bands, part)
         known = np.isfinite(lon)
         if known.any():
             extents.append(extent_of(lon[known], lat[known]))
         wanted = area.covers(lon, lat) if area else known
-        in_row[strip.toslices()[0]] = wanted.any(axis=1)
-        in_col |= wanted.any(axis=0)
+        if wanted.any():
+            found.append((part, wanted))
+            down, across = part.toslices()
+            in_row[down] |= wanted.any(axis=1)
+            in_col[across] |= wanted.any(axis=0)
     if not extents:
         raise UserError(
             f"the geometry {path} has no lon and lat in WGS 84 degrees: "
@@ -174,4 +209,14 @@ def _find_window(
         corners = np.reshape(extents, (-1, 2))
         raise no_overlap(area, extent_of(corners[:, 0], corners[:, 1]), f"the geometry {path}")
     rows, cols = np.flatnonzero(in_row).tolist(), np.flatnonzero(in_col).tolist()
-    return Window.from_slices((rows[0], rows[-1] + 1), (cols[0], cols[-1] + 1))
+    window = Window.from_slices((rows[0], rows[-1] + 1), (cols[0], cols[-1] + 1))
+    inside = np.zeros((window.height, window.width), bool)
+    for part, wanted in found:
+        shared = part.intersection(window)
+        inside[_within(shared, window)] = wanted[_within(shared, part)]
+    return window, inside
+
+
+def _within(part: Window, whole: Window) -> tuple[slice, slice]:
+    top, left = part.row_off - whole.row_off, part.col_off - whole.col_off
+    return slice(top, top + part.height), slice(left, left + part.width)

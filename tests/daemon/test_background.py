@@ -1,7 +1,7 @@
 import numpy as np
 from pyproj import Transformer
 
-from sinkwatch.daemon.background import north_up
+from sinkwatch.daemon.background.picture import north_up
 from sinkwatch.db import pictures
 from tests.daemon.sites import world
 
@@ -12,7 +12,7 @@ def test_a_bright_pixel_lands_at_its_place_in_web_mercator():
     row, col = len(values) // 4, 2 * values.shape[1] // 3
     values[row, col] = 100
 
-    image, (west, south, east, north) = north_up(values[geometry.inside], geometry.inside, geometry)
+    image, (west, south, east, north) = north_up(values, geometry, 2048)
 
     project = Transformer.from_crs(4326, 3857, always_xy=True).transform
     (left, right), (bottom, top) = project([west, east], [south, north])

@@ -32,8 +32,10 @@ def area_of(tmp_path):
     return read
 
 
-def test_the_window_is_found_strip_by_strip(path, monkeypatch):
-    monkeypatch.setattr(geometry, "STRIP_PIXELS", 3 * SHAPE[1])
+@pytest.mark.parametrize("layout", [{}, {"tiled": True, "blockxsize": 16, "blockysize": 16}])
+def test_the_window_is_found_part_by_part(tmp_path, monkeypatch, layout):
+    path = write_geometry(tmp_path / "g.tif", **layout)
+    monkeypatch.setattr(geometry, "PART_PIXELS", 3 * SHAPE[1])
     grid = grid_of(path, read_area(BOX))
     assert (grid.geometry.first_row, grid.geometry.first_col, grid.full_shape) == (5, 10, SHAPE)
     assert np.array_equal(grid.geometry.lon, layers()["lon"][WINDOW])

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+import rasterio.shutil
 
 from sinkwatch.errors import UnavailableError, UserError
 from sinkwatch.ingest import (
@@ -15,8 +16,8 @@ from sinkwatch.ingest import (
     read_area,
     track_folder,
 )
-from sinkwatch.ingest.store import files, strips
-from sinkwatch.ingest.store.equalise import AmplitudeMap, equalise
+from sinkwatch.ingest.store import files, grids, strips
+from sinkwatch.ingest.store.equalise import MAX_SAMPLES, AmplitudeMap, equalise, sample_positions
 from sinkwatch.values import Acquisition
 from tests.ingest.samples import BOX, RADAR, SHAPE, image, layers, write_geometry
 
@@ -237,3 +238,33 @@ def test_a_window_notices_damage_within_it_and_a_replaced_scene(large):
     large.put(day(0), pixels * 2, "b.tif")
     with pytest.raises(DamagedStoreError):
         above.read(0)
+
+
+def test_the_geometry_is_read_again_only_when_one_of_its_files_changed(tmp_path, monkeypatch):
+    write_geometry(tmp_path / "g.tif")
+    rasterio.shutil.copy(tmp_path / "g.tif", tmp_path / "g.vrt", driver="VRT")
+
+    def opened():
+        return open_store(tmp_path / "store", tmp_path / "g.vrt", None, **RADAR)
+
+    first = opened()
+    first.put(day(0), image(), "a.tif")
+    with monkeypatch.context() as unread:
+        unread.delattr(grids, "read_grid")
+        assert opened().fingerprint == first.fingerprint
+    kept = tmp_path / "store" / "geometry.npz"
+    kept.write_bytes(
+        kept.read_bytes().replace(first.grid.geometry.lon[3].tobytes(), bytes(8 * SHAPE[1]))
+    )
+    assert np.array_equal(opened().grid.geometry.lon, first.grid.geometry.lon)
+    write_geometry(tmp_path / "g.tif", layers() | {"height": np.zeros(SHAPE)})
+    with pytest.raises(GridChangedError, match=r"g\.vrt changed"):
+        opened()
+
+
+def test_samples_are_spread_evenly_over_the_area():
+    inside = np.random.default_rng(0).random((900, 700)) < 0.5
+    inside[:5] = inside[400:420] = inside[-1] = False
+    positions = np.flatnonzero(inside)
+    ranks = np.linspace(0, positions.size - 1, MAX_SAMPLES).round().astype(int)
+    assert np.array_equal(sample_positions(inside), positions[ranks])

@@ -24,9 +24,15 @@ class AmplitudeMap:
 
 def sample_positions(inside: Mask) -> Ints:
     """Flat positions spread evenly over the area, the same for every scene."""
-    positions = np.flatnonzero(inside)
-    count = min(positions.size, MAX_SAMPLES)
-    return positions[np.linspace(0, positions.size - 1, count).round().astype(np.intp)]
+    ends = np.cumsum([np.count_nonzero(row) for row in inside])
+    ranks = np.linspace(0, ends[-1] - 1, min(ends[-1], MAX_SAMPLES)).round().astype(np.intp)
+    # Row by row, since the positions of all pixels would take as much memory as a scene.
+    by_row = np.split(ranks, np.searchsorted(ranks, ends[:-1]))
+    positions = [
+        row * inside.shape[1] + np.flatnonzero(inside[row])[wanted - end]
+        for row, (wanted, end) in enumerate(zip(by_row, ends, strict=True))
+    ]
+    return np.concatenate(positions)
 
 
 def match_histogram(scene: Floats, reference: Floats) -> AmplitudeMap | None:

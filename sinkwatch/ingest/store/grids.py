@@ -1,14 +1,15 @@
 """Keeps a track's grid, and notices when the settings no longer describe it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sinkwatch.errors import UserError
 from sinkwatch.ingest.areas import Area
-from sinkwatch.ingest.geometry import Grid, read_grid
-from sinkwatch.ingest.store.files import Arrays, digest_of, read_file, write_file
+from sinkwatch.ingest.geometry import Grid, read_grid, source_files
+from sinkwatch.ingest.store.files import Arrays, DamagedStoreError, digest_of, read_file, write_file
 from sinkwatch.values import Geometry
 
 _LAYERS = ("lon", "lat", "height_m", "incidence_deg", "heading_deg", "slant_range_m", "inside")
@@ -16,6 +17,11 @@ _LAYERS = ("lon", "lat", "height_m", "incidence_deg", "heading_deg", "slant_rang
 
 class GridChangedError(UserError):
     """The geometry, area or radar is not the one that the stored scenes were kept for."""
+
+
+class KeptGrid(NamedTuple):
+    grid: Grid
+    fingerprint: str
 
 
 def fingerprint(grid: Grid) -> str:
@@ -31,7 +37,7 @@ def keep_grid(
     wavelength_m: float,
     multilooked: bool,
     has_scenes: bool,
-) -> Grid:
+) -> KeptGrid:
     """The configured grid, stored at `path`. Once there are scenes it may no longer change."""
     stored = read_file(path)[0] if path.exists() else None
     if stored is not None and "settings" in stored:
@@ -39,37 +45,50 @@ def keep_grid(
             raise _changed("format or coregister", path)
         stored = None
     area_digest = area.digest if area else None
+    settings = {"wavelength_m": wavelength_m, "multilooked": multilooked, "area": area_digest}
+    if stored is not None and _is_current(stored, settings, geometry_file):
+        with suppress(DamagedStoreError):  # or it is made anew
+            return _load(path)
+    sources = []
     if geometry_file.exists():
+        sources = _marks(source_files(geometry_file))  # first, so that no change is missed
         grid = read_grid(geometry_file, area, wavelength_m=wavelength_m, multilooked=multilooked)
     elif stored is not None and stored["area"] == area_digest:
-        grid = _load(path)
+        grid = _load(path).grid
         radar = replace(grid.geometry, wavelength_m=wavelength_m, multilooked=multilooked)
         grid = replace(grid, geometry=radar)
     elif stored is not None and has_scenes:
         raise _changed("[site] area", path)
     else:
         raise UserError(f"the geometry {geometry_file} does not exist; check [[tracks]] geometry")
-    about = {**_about(grid), "area": area_digest, "fingerprint": fingerprint(grid)}
+    about = {
+        **_about(grid),
+        "area": area_digest,
+        "fingerprint": fingerprint(grid),
+        "sources": sources,
+    }
     if stored is not None and has_scenes and stored["fingerprint"] != about["fingerprint"]:
-        settings = {
+        labels = {
             "wavelength_m": f"wavelength_m (was {stored['wavelength_m']})",
             "multilooked": "multilooked",
             "area": "[site] area",
         }
-        changed = [label for key, label in settings.items() if stored[key] != about[key]]
+        changed = [label for key, label in labels.items() if stored[key] != about[key]]
         raise _changed(" and ".join(changed) or f"the geometry {geometry_file}", path)
-    if stored is None or any(stored[key] != about[key] for key in about):
+    if sources or stored is None or any(stored[key] != about[key] for key in about):
         write_file(path, about, _arrays(grid))
-    return grid
+    return KeptGrid(grid, about["fingerprint"])
 
 
 def keep_made_grid(
     path: Path, settings: Mapping[str, Any], make: Callable[[], Grid], *, has_scenes: bool
-) -> Grid:
+) -> KeptGrid:
     """The grid stored at `path`. Until there are scenes it is made anew at each start."""
     if not has_scenes:
         grid = make()
-        write_file(path, {**_about(grid), "settings": dict(settings)}, _arrays(grid))
+        about = {**_about(grid), "settings": dict(settings), "fingerprint": fingerprint(grid)}
+        write_file(path, about, _arrays(grid))
+        del grid  # or it would be in memory twice
         return _load(path)  # so that the notes are the same before and after a restart
     stored = read_file(path)[0].get("settings")
     if stored is None:
@@ -77,6 +96,30 @@ def keep_made_grid(
     if changed := [key for key, value in settings.items() if stored.get(key) != value]:
         raise _changed(" and ".join(changed), path)
     return _load(path)
+
+
+def _is_current(stored: Mapping[str, Any], settings: Mapping[str, Any], geometry: Path) -> bool:
+    """Whether the stored grid was read from these very files. Reading them takes far longer."""
+    files = [Path(mark[0]) for mark in stored["sources"]]
+    return (
+        files[:1] == [geometry.absolute()]
+        and _marks(files) == stored["sources"]
+        and all(stored[key] == value for key, value in settings.items())
+    )
+
+
+def _marks(files: Iterable[Path]) -> list[list[Any]]:
+    """They change with the files, and with the side-cars in which GDAL keeps edits to them."""
+    return [[str(file), _mark(file), _mark(Path(f"{file}.aux.xml"))] for file in files]
+
+
+def _mark(file: Path) -> list[int] | None:
+    try:
+        status = file.stat()
+    except OSError:
+        return None
+    # The change time gives away a copy that keeps both size and modification time.
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 
 def _changed(what: str, path: Path) -> GridChangedError:
@@ -104,10 +147,11 @@ def _arrays(grid: Grid) -> Arrays:
     return layers | {f"own_{name}": grid.arrays[name] for name in sorted(grid.arrays)}
 
 
-def _load(path: Path) -> Grid:
+def _load(path: Path) -> KeptGrid:
     about, layers = read_file(path, _LAYERS)
     scalars = {key: about[key] for key in ("first_row", "first_col", "wavelength_m", "multilooked")}
     fields: dict[str, Any] = {**scalars, **layers}
     own = read_file(path, [f"own_{name}" for name in about["arrays"]])[1]
     arrays = {name: own[f"own_{name}"] for name in about["arrays"]}
-    return Grid(Geometry(**fields), tuple(about["full_shape"]), about["notes"], arrays)
+    grid = Grid(Geometry(**fields), tuple(about["full_shape"]), about["notes"], arrays)
+    return KeptGrid(grid, about["fingerprint"])

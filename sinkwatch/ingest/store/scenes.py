@@ -20,7 +20,7 @@ from sinkwatch.ingest.store.files import (
     remove_file,
     write_file,
 )
-from sinkwatch.ingest.store.grids import fingerprint, keep_grid, keep_made_grid
+from sinkwatch.ingest.store.grids import keep_grid, keep_made_grid
 from sinkwatch.ingest.store.stack import SceneFile, StoredStack, scene_path
 from sinkwatch.ingest.store.strips import cut_strips
 from sinkwatch.values import Acquisition, Complexes, Ints, Stack
@@ -46,10 +46,10 @@ class Put:
 class SceneStore:
     """One track's scenes, keyed by their time. It has one writer; `open_store` makes it."""
 
-    def __init__(self, folder: Path, grid: Grid) -> None:
+    def __init__(self, folder: Path, grid: Grid, fingerprint: str) -> None:
         self.folder = folder
         self.grid = grid
-        self.fingerprint = fingerprint(grid)
+        self.fingerprint = fingerprint  # of the grid
         stored = (_read_note(path) for path in folder.glob(_SCENE_FILES))
         self._scenes = {scene.acquisition.time: scene for scene in stored}
 
@@ -139,7 +139,7 @@ def open_store(
 
     Raises GridChangedError if it holds scenes that were kept under other settings.
     """
-    grid = keep_grid(
+    kept = keep_grid(
         folder / "geometry.npz",
         geometry_file,
         area,
@@ -147,7 +147,7 @@ def open_store(
         multilooked=multilooked,
         has_scenes=any(folder.glob(_SCENE_FILES)),
     )
-    return SceneStore(folder, grid)
+    return SceneStore(folder, *kept)
 
 
 def open_made_store(
@@ -155,8 +155,8 @@ def open_made_store(
 ) -> SceneStore:
     """Likewise, for a grid that is made from the data. `settings` are those that it depends on."""
     has_scenes = any(folder.glob(_SCENE_FILES))
-    grid = keep_made_grid(folder / "geometry.npz", settings, make_grid, has_scenes=has_scenes)
-    return SceneStore(folder, grid)
+    kept = keep_made_grid(folder / "geometry.npz", settings, make_grid, has_scenes=has_scenes)
+    return SceneStore(folder, *kept)
 
 
 def _plain(number: float | None) -> float | None:

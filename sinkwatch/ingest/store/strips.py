@@ -16,6 +16,14 @@ from sinkwatch.values import Complexes
 
 # Blocks of 128 kB: a window of a few kilometres reads a third more than it needs, in few calls.
 STRIP_COLS, BLOCK_ROWS = 256, 64
+# Work on a whole scene goes through this much at a time, in a few tens of megabytes.
+BAND_PIXELS = 500_000
+
+
+def row_bands(shape: tuple[int, ...]) -> list[slice]:
+    """Cuts a scene's rows into bands of whole blocks."""
+    rows = BLOCK_ROWS * max(1, BAND_PIXELS // (BLOCK_ROWS * shape[1]))
+    return [slice(top, top + rows) for top in range(0, shape[0], rows)]
 
 
 def cut_strips(pixels: Complexes) -> Iterator[tuple[str, NDArray[Any]]]:

@@ -41,7 +41,7 @@ def test_a_later_date_is_added_and_changes_no_other(
     def stored():
         run_once(site, Control())
         folder = track_folder(site.state_folder, "main")
-        return SceneStore(folder, _load(folder / "geometry.npz")).scenes()
+        return SceneStore(folder, *_load(folder / "geometry.npz")).scenes()
 
     before = stored()
     shutil.rmtree(tmp_path / "data")
