@@ -5,9 +5,10 @@ from copy import deepcopy
 
 import numpy as np
 
+from sinkwatch.estimator.basics.robust import median
 from sinkwatch.estimator.changes.watch import conclude
 from sinkwatch.estimator.model.design import YEARS, has_temperatures
-from sinkwatch.estimator.model.layers import refit_local, refit_regional
+from sinkwatch.estimator.model.layers import refit_layers
 from sinkwatch.estimator.refit import admit_new_points
 from sinkwatch.estimator.results import no_points, report_points, report_scene
 from sinkwatch.estimator.series import Changes, Snapshot, note_latest, past_of, revised_since
@@ -70,10 +71,8 @@ def current_points(
 
 def _refit_models(state: State, track: Track, thermal: bool) -> Floats:
     """Returns the variance of each point's coefficients."""
-    points = state.points
-    local = refit_local(points, state.scenes, track, thermal).cofactors.diagonal(0, 1, 2)
-    regional = refit_regional(points, state.scenes, thermal).diagonal(0, 1, 2)
-    variance: Floats = local * points.noise_mm[:, None] ** 2 + regional
+    local, regional = refit_layers(state.points, state.scenes, track, thermal)
+    variance: Floats = local + regional
     # The datum was measured through the same air as any point.
-    variance[:, YEARS] += np.median(regional[:, YEARS])
+    variance[:, YEARS] += median(regional[:, YEARS])
     return variance

@@ -33,8 +33,8 @@ def scene_coherence(residual_rad: Floats, noisiness: Floats, position_m: Floats)
     if len(known) < MIN_POINTS:
         return 0.0
     count = max(int(JUDGING_SHARE * len(known)), MIN_JUDGES)
-    judges = known[np.argsort(noisiness[known], kind="stable")[:count]]
-    fits = np.cos(residual_rad[judges])
+    judges = known[_least(noisiness[known], count)]
+    fits = np.cos(residual_rad[judges], dtype=np.float32)
     if fits.mean() <= CHANCE_SIGMAS / np.sqrt(len(judges)):
         return 0.0
     districts = np.sort([fits[among].mean() for among in _districts(position_m[judges])])
@@ -42,11 +42,24 @@ def scene_coherence(residual_rad: Floats, noisiness: Floats, position_m: Floats)
     return best if fits.mean() >= MIN_SHARE_OF_BEST * best else float(fits.mean())
 
 
+def _least(values: Floats, count: int) -> Ints:
+    """Where the smallest are, in ascending order of value; of equal ones, the first."""
+    count = min(count, len(values))
+    small = np.flatnonzero(values <= np.partition(values, count - 1)[count - 1])
+    return small[_ascending(values[small])[:count]]
+
+
+def _ascending(values: Floats) -> Ints:
+    """A stable `argsort`, which is slow, is needed only if some values are equal."""
+    order = np.argsort(values)
+    return np.argsort(values, kind="stable") if (np.diff(values[order]) == 0).any() else order
+
+
 def _districts(position_m: Floats) -> Iterator[Ints]:
     """Compact groups of equal size."""
     across = int(np.clip(np.sqrt(len(position_m) / DISTRICT_POINTS), 1, MAX_DISTRICTS_ACROSS))
-    for strip in np.array_split(np.argsort(position_m[:, 0], kind="stable"), across):
-        yield from np.array_split(strip[np.argsort(position_m[strip, 1], kind="stable")], across)
+    for strip in np.array_split(_ascending(position_m[:, 0]), across):
+        yield from np.array_split(strip[_ascending(position_m[strip, 1])], across)
 
 
 def scene_weight(coherence: float, others: Floats) -> float:

@@ -94,12 +94,15 @@ def _only_if(known: bool | np.bool_, values: Floats) -> Floats:
 
 def _trend_mm_yr(points: Scatterers, scenes: Scenes) -> Floats:
     """The slope through the whole series, steps included, so that a settled point is not flat."""
-    window = scenes.window
-    rows = points.trend + trend_rows(scenes.terms[window], points.recent_mm, scenes.weight[window])
+    changed = np.flatnonzero((points.onset != NONE) | (points.steady_since != points.first_scene))
+    window, values_mm, model = scenes.window, points.recent_mm[changed], points.model[changed]
+    rows = points.trend[changed] + trend_rows(
+        scenes.terms[window], values_mm, scenes.weight[window]
+    )
     others = [BPERP, *_SEASON]
-    sums = rows[:, :, VALUE] - (rows[:, :, others] * points.model[:, None, others]).sum(2)
+    sums = rows[:, :, VALUE] - (rows[:, :, others] * model[:, None, others]).sum(2)
     count, years, squares = rows[:, 0, OFFSET], rows[:, 0, YEARS], rows[:, 1, YEARS]
     spread = np.maximum(count * squares - years**2, 1e-12)
-    slope = (count * sums[:, 1] - years * sums[:, 0]) / spread
-    always_steady = (points.onset == NONE) & (points.steady_since == points.first_scene)
-    return np.where(always_steady, points.model[:, YEARS], slope)
+    slope = points.model[:, YEARS].copy()  # of those that were always steady
+    slope[changed] = (count * sums[:, 1] - years * sums[:, 0]) / spread
+    return slope

@@ -16,8 +16,8 @@ class Changes(NamedTuple):
 
     @classmethod
     def none(cls) -> Self:
-        whole, real = np.zeros(0, int), np.zeros(0)
-        return cls(Revisions(whole, whole), Measurements(whole, whole, real, real, whole))
+        whole, real, small = (np.zeros(0, kind) for kind in (np.int32, np.float32, np.int8))
+        return cls(Revisions(whole, whole), Measurements(whole, whole, real, real, small))
 
     def then(self, later: Self) -> Self:
         """Both in turn. `later` rewrites whole series."""
@@ -54,14 +54,14 @@ class Snapshot(NamedTuple):
     @classmethod
     def of(cls, state: State, track: Track) -> Self:
         points = state.points
-        values_mm = shown_mm(points, track).copy()
-        return cls(values_mm, points.recent_decided.copy(), points.active.copy())
+        values_mm = shown_mm(points, track).copy("F")
+        return cls(values_mm, points.recent_decided.copy("F"), points.active.copy())
 
 
 def past_of(state: State, track: Track, where: Ints, admitted: Admitted, known: int = 0) -> Changes:
     """The whole series of admitted points. The first `known` points already had one."""
     again = where[where < known]
-    values_mm = admitted.values_mm.copy()
+    values_mm = admitted.values_mm.astype(np.float32, "C")
     decided_by = np.full(values_mm.shape, CONTINUITY, np.int8)
     recent = min(WINDOW, len(admitted.scene))
     values_mm[:, -recent:] = shown_mm(state.points, track)[where, -recent:]
@@ -77,38 +77,56 @@ def revised_since(before: Snapshot, state: State, track: Track) -> Changes:
         return Changes.none()
     values_mm = shown_mm(points, track)
     old_mm, new_mm = before.recent_mm[:, 1:], values_mm[:, :-1]
-    differs = (old_mm != new_mm) & (np.isfinite(old_mm) | np.isfinite(new_mm))
-    differs |= (before.recent_decided[:, 1:] != points.recent_decided[:, :-1]) & np.isfinite(new_mm)
-    first_scene = np.where(differs.any(1), window[differs.argmax(1)], NONE)
+    old_decided, new_decided = before.recent_decided[:, 1:], points.recent_decided[:, :-1]
     retired = before.active & ~points.active
-    first_scene[retired] = points.doubt_since[retired]
-    revised = np.flatnonzero(first_scene != NONE)
+    # Most points are as they were, bit for bit.
+    touched = (old_mm.view(np.int32) != new_mm.view(np.int32)).any(1)
+    point = np.flatnonzero(touched | (old_decided != new_decided).any(1) | retired)
+    old_mm, new_mm = old_mm[point], new_mm[point]
+    differs = (old_mm != new_mm) & (np.isfinite(old_mm) | np.isfinite(new_mm))
+    differs |= (old_decided[point] != new_decided[point]) & np.isfinite(new_mm)
+    first_scene = np.where(differs.any(1), window[differs.argmax(1)], NONE)
+    first_scene = np.where(retired[point], points.doubt_since[point], first_scene)
+    revised, first_scene = point[first_scene != NONE], first_scene[first_scene != NONE]
 
-    written = window >= np.where(first_scene == NONE, window[-1], first_scene)[:, None]
-    measurements = _measurements(
-        state,
-        np.arange(len(points)),
-        window,
-        np.where(written, values_mm, np.nan),
-        points.recent_decided,
+    rewritten_mm = np.where(window[:-1] >= first_scene[:, None], values_mm[revised, :-1], np.nan)
+    earlier = _measurements(state, revised, window[:-1], rewritten_mm, new_decided[revised])
+    newest = _measurements(
+        state, np.arange(len(points)), window[-1:], values_mm[:, -1:], points.recent_decided[:, -1:]
     )
-    return Changes(Revisions(revised, first_scene[revised]), measurements)
+    if len(revised):
+        at = np.searchsorted(newest.point, earlier.point)
+        both = zip(vars(newest).values(), vars(earlier).values(), strict=True)
+        newest = Measurements(*(np.insert(new, at, old) for new, old in both))
+    return Changes(Revisions(revised, first_scene), newest)
 
 
 def _measurements(
     state: State, point: Ints, scene: Ints, values_mm: Floats, decided_by: Ints
 ) -> Measurements:
-    row, column = np.nonzero(np.isfinite(values_mm))
-    std_mm = state.points.noise_mm[point[row]] / np.sqrt(state.scenes.weight[scene[column]])
+    """In order of point, then scene. A first solution has millions, so their types are small."""
+    known = np.isfinite(values_mm).ravel()
+    noise_mm = state.points.noise_mm[point].astype(np.float32)
+    # An unfilled column of the window may name a scene without weight.
+    weight = np.maximum(state.scenes.weight[scene], 1e-30)
+    std_mm = noise_mm[:, None] / np.sqrt(weight, dtype=np.float32)
     return Measurements(
-        point[row], scene[column], values_mm[row, column], std_mm, decided_by[row, column]
+        point.astype(np.int32).repeat(len(scene))[known],
+        np.tile(scene.astype(np.int32), len(point))[known],
+        values_mm.ravel()[known],
+        std_mm.ravel()[known],
+        decided_by.ravel()[known],
     )
 
 
 def note_latest(state: State, track: Track) -> None:
     """Keeps each point's last value, which outlasts the window once the point is lost."""
-    points = state.points
-    known = np.isfinite(points.recent_mm)
-    fresh, last = known.any(1), WINDOW - 1 - known[:, ::-1].argmax(1)
-    points.latest_mm[fresh] = shown_mm(points, track)[fresh, last[fresh]]
-    points.latest_scene[fresh] = state.scenes.window[last[fresh]]
+    points, window = state.points, state.scenes.window
+    values_mm = shown_mm(points, track)
+    heard = np.isfinite(values_mm[:, -1])
+    np.copyto(points.latest_mm, values_mm[:, -1], where=heard)
+    points.latest_scene[heard] = window[-1]
+    point = np.flatnonzero(~heard)
+    known = np.isfinite(values_mm[point])
+    point, last = point[known.any(1)], WINDOW - 1 - known[known.any(1), ::-1].argmax(1)
+    points.latest_mm[point], points.latest_scene[point] = values_mm[point, last], window[last]

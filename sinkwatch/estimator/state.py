@@ -22,13 +22,20 @@ Arrays = Mapping[str, NDArray[Any]]
 
 @dataclass
 class Scatterers:
-    """One entry a point. Values are in mm, with each scene's screen removed."""
+    """One entry a point. Values are in mm, with each scene's screen removed.
+
+    Arrays lie in memory column by column, since a scene does the same to every point.
+    """
 
     pixel: Ints
     generation: Ints
     first_scene: Ints
     active: Mask
     neighbours: Ints  # (n, k), padded with NONE
+    # From the track's geometry, which is slow to project.
+    position_m: Floats  # (n, 2): of the pixel
+    layover: Floats  # (n, 2): how far from there a scatterer stands, per metre above the DEM
+    height_per_coefficient_m: Floats
 
     # Values in the window, oldest first; NaN for none.
     recent_mm: Floats
@@ -36,7 +43,7 @@ class Scatterers:
     recent_decided: Ints  # position in DECIDED_BY
     recent_screen_mm: Floats  # what was removed, as it entered `regional`
     # Sums over the values that have left the window.
-    settled: Floats  # Gram matrix of those the steady model covers
+    settled: Floats  # packed Gram matrix of those the steady model covers
     settled_count: Floats
     trend: Floats  # the offset and velocity rows of the Gram matrix of them all
     regional: Floats  # the value row of the screens' Gram matrix, over every scene
@@ -68,8 +75,12 @@ class Scatterers:
     def __len__(self) -> int:
         return len(self.pixel)
 
+    def __setattr__(self, name: str, array: NDArray[Any]) -> None:
+        super().__setattr__(name, np.asfortranarray(array))
+
     def take(self, which: Ints | Mask) -> Self:
-        return type(self)(**{name: array[which] for name, array in vars(self).items()})
+        index = np.flatnonzero(which) if which.dtype == bool else which
+        return type(self)(**{name: a.T.take(index, axis=-1).T for name, a in vars(self).items()})
 
     def put(self, where: Ints, other: Self) -> None:
         for name, array in vars(self).items():
@@ -77,7 +88,7 @@ class Scatterers:
 
     def append(self, other: Self) -> None:
         for name, array in vars(other).items():
-            setattr(self, name, np.concatenate([getattr(self, name), array]))
+            setattr(self, name, np.concatenate([getattr(self, name).T, array.T], axis=-1).T)
 
     @property
     def calm(self) -> Mask:
@@ -109,7 +120,7 @@ class Scenes:
     def window(self) -> Ints:
         """The scene in each column of the `recent_` arrays. Unfilled columns name scene 0."""
         usable = np.flatnonzero(self.weight)[-WINDOW:]
-        return np.pad(usable, (WINDOW - len(usable), 0))
+        return np.concatenate([np.zeros(WINDOW - len(usable), int), usable])
 
     def passes_since(self, scene: Ints | int) -> Ints:
         """How many usable scenes have followed."""
@@ -149,20 +160,40 @@ class State:
     reach_m: float  # points further apart are no neighbours
 
 
+# In these, nearly all points have the same value in a scene, so only the others are saved.
+_MOSTLY_ALIKE = ("points.recent_weight", "points.recent_decided")
+_SAMPLED_POINTS = 101  # whose median is taken for that value
+
+
 def to_arrays(state: State) -> dict[str, NDArray[Any]]:
-    """Plain arrays, which can be saved without pickle."""
+    """Plain arrays, which can be saved without pickle. Points run along their last axis."""
     arrays = {"changes": np.array([tuple(vars(c).values()) for c in state.changes], _CHANGE)}
+    arrays |= {f"points.{key}": array.T for key, array in vars(state.points).items()}
+    arrays |= {f"scenes.{key}": array for key, array in vars(state.scenes).items()}
     for name, part in vars(state).items():
-        if isinstance(part, Scatterers | Scenes):
-            arrays |= {f"{name}.{key}": array for key, array in vars(part).items()}
-        elif name != "changes":
+        if name not in ("points", "scenes", "changes"):
             arrays[name] = np.array(part)
+    for name in _MOSTLY_ALIKE:
+        rows = arrays.pop(name)
+        sample = np.sort(rows[:, :: 1 + rows.shape[1] // _SAMPLED_POINTS])
+        usual = sample[:, [sample.shape[1] // 2]]
+        odd = rows != usual
+        arrays |= {
+            f"{name}.usual": usual,
+            f"{name}.odd": np.packbits(odd),
+            f"{name}.others": rows[odd],
+        }
     return arrays
 
 
-def from_arrays(arrays: Arrays) -> State:
+def from_arrays(saved: Arrays) -> State:
+    arrays = dict(saved)
+    for name in _MOSTLY_ALIKE:
+        rows = arrays[name] = arrays[f"{name}.usual"].repeat(len(arrays["points.pixel"]), axis=1)
+        odd = np.unpackbits(arrays[f"{name}.odd"], count=rows.size).view(bool)
+        rows.reshape(-1)[odd] = arrays[f"{name}.others"]
     return State(
-        points=Scatterers(**{f.name: arrays[f"points.{f.name}"] for f in fields(Scatterers)}),
+        points=Scatterers(**{f.name: arrays[f"points.{f.name}"].T for f in fields(Scatterers)}),
         scenes=Scenes(**{f.name: arrays[f"scenes.{f.name}"] for f in fields(Scenes)}),
         changes=[Change(*entry) for entry in arrays["changes"].tolist()],
         next_key=int(arrays["next_key"]),

@@ -9,6 +9,7 @@ from pyproj import Proj
 from scipy.spatial import KDTree
 
 from sinkwatch.estimator.basics.phase import rad_per_mm, wrap
+from sinkwatch.estimator.basics.vicinity import Vicinity
 from sinkwatch.values import Floats, Geometry, Ints, Mask, StackKind
 
 # From a declared axis: most of the trough of a tunnel 40 m deep.
@@ -81,8 +82,17 @@ class Track:
     def _tunnel_zone(self) -> shapely.Geometry:
         return shapely.MultiLineString(self.tunnels_m).buffer(TUNNEL_ZONE_M)
 
+    @cached_property
+    def _tunnel_vicinity(self) -> Vicinity:
+        axes = shapely.segmentize(shapely.MultiLineString(self.tunnels_m), TUNNEL_ZONE_M / 2)
+        return Vicinity(shapely.get_coordinates(axes), 1.25 * TUNNEL_ZONE_M)
+
     def over_tunnel(self, position_m: Floats) -> Mask:
-        return np.asarray(shapely.contains_xy(self._tunnel_zone, position_m))
+        over = np.zeros(len(position_m), bool)
+        if self.tunnels:
+            near = self._tunnel_vicinity.among(position_m)
+            over[near] = shapely.contains_xy(self._tunnel_zone, position_m[near])
+        return over
 
     def project_m(self, lon: Floats, lat: Floats) -> Floats:
         return np.column_stack(self._map(lon, lat))
@@ -93,10 +103,13 @@ class Track:
         position = self.project_m(geometry.lon.flat[pixel], geometry.lat.flat[pixel])
         if dem_error_m is None or not dem_error_m.any():
             return position
-        away_m = np.nan_to_num(dem_error_m) / np.tan(np.radians(geometry.incidence_deg.flat[pixel]))
-        heading = np.radians(geometry.heading_deg.flat[pixel])
-        look = np.column_stack([np.cos(heading), -np.sin(heading)])
-        return np.asarray(position + away_m[:, None] * look)
+        return np.asarray(position + np.nan_to_num(dem_error_m)[:, None] * self.layover(pixel))
+
+    def layover(self, pixel: Ints) -> Floats:
+        """East and north, (n, 2): from a pixel to what stands a metre above the DEM in it."""
+        away_m = 1 / np.tan(np.radians(self.geometry.incidence_deg.flat[pixel]))
+        heading = np.radians(self.geometry.heading_deg.flat[pixel])
+        return np.asarray(away_m[:, None] * np.column_stack([np.cos(heading), -np.sin(heading)]))
 
     def lon_lat(self, position_m: Floats) -> tuple[Floats, Floats]:
         lon, lat = self._map(position_m[:, 0], position_m[:, 1], inverse=True)

@@ -33,7 +33,7 @@ from sinkwatch.estimator.unwrapped.upkeep import (
     note_slips,
     review_gaps,
 )
-from sinkwatch.values import Acquisition, Floats, SensorValues
+from sinkwatch.values import Acquisition, Floats, Mask, SensorValues
 
 # What an ordinary day's atmosphere is, is judged by this many scenes.
 ATMOSPHERE_MEMORY_SCENES = 30
@@ -57,20 +57,20 @@ def extend(
     heard = np.isfinite(phase_rad)
     if track.wrapped:
         heard &= points.active & ~loss.is_dim(points, level_db)
-    surprise_rad = phase_rad - track.rad_per_mm * (points.model + points.regional_model) @ terms
-    position_m = track.position_m(points.pixel)
+    expected_mm = points.model @ terms + points.regional_model @ terms
+    surprise_rad = phase_rad - track.rad_per_mm * expected_mm
+    position_m = points.position_m
     screens = Screens(position_m, state.scale_m, track.wrapped)
     std_rad = points.noise_mm * track.rad_per_mm
 
-    def remove_screen() -> tuple[Floats, Floats]:
-        screen_rad = screens(
-            np.where(heard & still_points(points, track), surprise_rad, np.nan), std_rad
-        )
+    def remove_screen(still: Mask) -> tuple[Floats, Floats]:
+        screen_rad = screens(np.where(heard & still, surprise_rad, np.nan), std_rad)
         left_rad = wrap(surprise_rad - screen_rad) if track.wrapped else surprise_rad - screen_rad
         return screen_rad / track.rad_per_mm, left_rad / track.rad_per_mm
 
-    screen_mm, residual_mm = remove_screen()
-    judged = np.where(still_points(points, track), residual_mm * track.rad_per_mm, np.nan)
+    still = still_points(points, track)
+    screen_mm, residual_mm = remove_screen(still)
+    judged = np.where(still, residual_mm * track.rad_per_mm, np.nan)
     thermal = has_temperatures(acquisitions)
     coherence = scene_coherence(judged, std_rad, position_m)
     if coherence > MIN_ORDINARY_COHERENCE:
@@ -99,7 +99,8 @@ def extend(
         if not len(found):
             break
         moved = np.append(moved, found)
-        screen_mm, residual_mm = remove_screen()  # without the points now known to move
+        # Without the points now known to move.
+        screen_mm, residual_mm = remove_screen(still_points(points, track))
         _record(state, np.where(heard, residual_mm, np.nan))
     points.recent_weight[:, -1] *= outlier_weight(residual_mm, points.noise_mm / np.sqrt(weight))
     _keep_screen(state, track, screen_mm)
@@ -132,7 +133,7 @@ def _usual_leverage(state: State, track: Track, terms: Floats, thermal: bool) ->
     if not len(calm):
         return 0.0
     sample = state.points.take(calm[:: 1 + len(calm) // 200])
-    leverage = fit_local(sample, state.scenes, track, thermal).cofactors @ terms @ terms
+    leverage = fit_local(sample, state.scenes, track, thermal).leverage(terms)
     return float(np.median(leverage))
 
 

@@ -54,7 +54,7 @@ def test_the_evidence_for_a_shape_is_that_of_a_fit_with_it(rng):
     fit = solve(gram_of(terms, values, weights), np.full((5, 6), 1e-9))
     shapes = shapes_of(terms[:, 1], {STEP: (1, 9), RAMP: (4, 20)})
     residual = values - fit.coefficients @ terms.T
-    evidence = weigh(residual, weights, fit.cofactors, np.ones(5), terms, shapes)
+    evidence = weigh(residual, weights, fit, np.ones(5), terms, shapes)
     for i, (s, shape) in itertools.product(range(5), enumerate(shapes.values)):
         wider, squares, *_ = weighted_fit(np.column_stack([terms, shape]), values[i], weights[i])
         assert evidence.size[i, s] == pytest.approx(wider[-1], abs=1e-3)

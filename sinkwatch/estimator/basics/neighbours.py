@@ -32,7 +32,6 @@ def find_neighbours(position_m: Floats, among: Mask, reach_m: float) -> Ints:
 def around(values: Floats | Mask, neighbours: Ints) -> Floats:
     """For each point, the sum of its neighbours' values."""
     padded = np.concatenate([values, np.zeros_like(values[:1])])  # what NONE picks
-    total = np.zeros((len(neighbours), *values.shape[1:]), np.result_type(values, np.float32))
-    for column in neighbours.T:
-        total += padded[column]
-    return total
+    if values.dtype == bool:
+        return np.asarray(padded.take(neighbours.T, axis=0).sum(0, np.uint8), np.float32)
+    return np.asarray(padded.take(neighbours.T, axis=0).sum(0))

@@ -5,9 +5,29 @@ import numpy as np
 from sinkwatch.values import Floats
 
 
+def quantile(values: Floats, share: float) -> float:
+    """As `np.quantile` of values without NaN, which is far slower: it selects several ranks."""
+    if not len(values):
+        return np.nan
+    rank, part = divmod(share * (len(values) - 1), 1)
+    ordered = np.partition(values, int(rank))
+    low = float(ordered[int(rank)])
+    return low + part * (float(ordered[int(rank) + 1 :].min()) - low) if part else low
+
+
+def median(values: Floats) -> float:
+    return quantile(values, 0.5)
+
+
 def robust_std(values: Floats, axis: int | None = None) -> Floats:
     """Standard deviation about zero, from the median size."""
-    return np.asarray(1.4826 * np.median(np.abs(values), axis=axis))
+    sizes = np.abs(values)
+    return np.asarray(1.4826 * (median(sizes.ravel()) if axis is None else np.median(sizes, axis)))
+
+
+def or_zero(values: Floats) -> Floats:
+    """0 in place of NaN."""
+    return np.where(np.isnan(values), 0, values)
 
 
 def known_median(values: Floats) -> Floats:

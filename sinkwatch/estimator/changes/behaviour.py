@@ -3,7 +3,14 @@
 import numpy as np
 
 from sinkwatch.estimator.changes.detection import OWN_SIGMAS
-from sinkwatch.estimator.changes.evidence import PARABOLA, RAMP, STEP, shapes_of, weigh
+from sinkwatch.estimator.changes.evidence import (
+    PARABOLA,
+    RAMP,
+    STEP,
+    residuals_mm,
+    shapes_of,
+    weigh,
+)
 from sinkwatch.estimator.model.design import YEARS
 from sinkwatch.estimator.model.layers import fit_local
 from sinkwatch.estimator.state import STEADY, WINDOW, State
@@ -36,13 +43,13 @@ def classify(state: State, track: Track, thermal: bool) -> None:
     group.recent_weight = np.where(since, scenes.weight[window] * known, group.recent_weight)
     fit = fit_local(group, scenes, track, thermal)
     shapes = shapes_of(terms[:, YEARS], _TRIED)
-    residual_mm = group.recent_mm - fit.coefficients @ terms.T
-    evidence = weigh(residual_mm, group.recent_weight, fit.cofactors, group.noise_mm, terms, shapes)
+    residual_mm = residuals_mm(group.recent_mm, fit, terms)
+    evidence = weigh(residual_mm, group.recent_weight, fit, group.noise_mm, terms, shapes)
     shape = (evidence.sigmas**2 - _HANDICAP[shapes.power]).argmax(1)
     at, power = (np.arange(len(where)), shape), shapes.power[shape]
 
     # Real motion follows none of the three exactly; the misfit widens the uncertainty.
-    count = group.settled_count + np.count_nonzero(group.recent_weight, axis=1)
+    count = group.settled_count + fit.counted
     left = fit.squares / group.noise_mm**2 - evidence.sigmas[at] ** 2
     misfit = np.sqrt(np.maximum(left / np.maximum(count - fit.fitted - 1, 1), 1))
     unit = _DIVISOR[power] / shapes.years[shape] ** power

@@ -1,18 +1,16 @@
 """Tests the screens for changes so wide that they pass for atmosphere, as over a drained pit."""
 
-from dataclasses import replace
-
 import numpy as np
-from scipy import sparse
 from scipy.spatial import KDTree
 
+from sinkwatch.estimator.basics.robust import median
 from sinkwatch.estimator.changes.detection import POOLED_SIGMAS, Suspects, best_shapes
-from sinkwatch.estimator.changes.evidence import RAMP, STEP, shapes_of, weigh
+from sinkwatch.estimator.changes.evidence import RAMP, STEP, Scatter, residuals_mm, shapes_of, weigh
+from sinkwatch.estimator.changes.rings import Cells
 from sinkwatch.estimator.model.design import YEARS
-from sinkwatch.estimator.model.layers import fit_regional
-from sinkwatch.estimator.state import State
+from sinkwatch.estimator.model.layers import fit_screens
+from sinkwatch.estimator.state import WINDOW, State
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import Floats, Mask
 
 # One pass is never enough: a shower looks just like it.
 SOUGHT = {STEP: (2, 3, 4, 6), RAMP: (4, 6, 8, 11, 15, 20)}
@@ -33,28 +31,30 @@ def find_broad(state: State, track: Track, thermal: bool) -> Suspects:
     if np.count_nonzero(scenes.weight) < MIN_SCENES or not points.calm.any():
         return Suspects.none()
     calm = np.flatnonzero(points.calm)
-    position_m = track.position_m(points.pixel[calm])
     # Screens are smooth, so one point stands for its cell.
-    index = ((position_m - position_m.min(0)) // (state.scale_m / 2)).astype(np.int64)
-    keys = index[:, 0] * (index[:, 1].max() + 1) + index[:, 1]
-    _, first, cell = np.unique(keys, return_index=True, return_inverse=True)
-    tree = KDTree(position_m[first])
-    contrast, tested = _against_ring(tree, state.scale_m)
+    cells = Cells.of(points.position_m.T[:, calm].T, state.scale_m / 2)
+    first, window = calm[cells.first], scenes.window
+    inner_m, outer_m = np.multiply(RING_SCALES, state.scale_m)
+    parts = (points.position_m, points.recent_screen_mm, points.regional)
+    own = np.vstack([part.T.take(first, axis=1) for part in parts]).T
+    mean, count = cells.ring_means(own, inner_m, outer_m)
+    lopsided_m, screen_mm, sums = np.split(own - mean, [2, 2 + WINDOW], axis=1)
+    # A ring on one side only would take a slope of the air for a bowl.
+    tested = (count >= MIN_RING_CELLS) & (np.linalg.norm(lopsided_m, axis=1) < inner_m)
     if not tested.any():
         return Suspects.none()
 
-    cells, window = points.take(calm[first]), scenes.window
-    fit = fit_regional(replace(cells, regional=contrast @ cells.regional), scenes, thermal)
+    fit = fit_screens(sums, points.regional_model[first], scenes, thermal)
     terms = scenes.terms[window]
     weights = scenes.screen_weight[window] * (np.diff(window, append=len(scenes)) > 0)
-    residual_mm = contrast @ cells.recent_screen_mm - fit.coefficients @ terms.T
-    scatter_mm = residual_mm * np.sqrt(weights)
-    std_mm = max(float(np.median(scatter_mm[tested][:, weights > 0].std(1))), 1e-3)
-    shapes, ones = shapes_of(terms[:, YEARS], SOUGHT), np.ones(len(first))
-    evidence = weigh(
-        residual_mm, np.outer(ones, weights), fit.cofactors, std_mm * ones, terms, shapes
-    )
-    best = best_shapes(evidence, tested, scatter_mm / std_mm, MOST_USUAL)
+    residual_mm = residuals_mm(screen_mm, fit, terms)
+    scatter_mm = residual_mm[:, weights > 0] * np.sqrt(weights[weights > 0], dtype=np.float32)
+    std_mm = max(median(scatter_mm.std(1)[tested]), 1e-3)
+    scatter = Scatter((scatter_mm**2).sum(1) / std_mm**2, (scatter_mm != 0).sum(1, np.float32))
+    shapes = shapes_of(terms[:, YEARS], SOUGHT)
+    every_weight = np.broadcast_to(weights, screen_mm.shape)
+    evidence = weigh(residual_mm, every_weight, fit, np.full(len(first), std_mm), terms, shapes)
+    best = best_shapes(evidence, tested, scatter, MOST_USUAL)
     found = tested & (np.abs(best.sigmas) >= POOLED_SIGMAS)
     found &= np.abs(best.size_mm) >= track.min_size_mm
     # Both of the last two passes must show it, or one rough day has raised it.
@@ -62,24 +62,12 @@ def find_broad(state: State, track: Track, thermal: bool) -> Suspects:
     if not found.any():
         return Suspects.none()
 
-    cores = np.flatnonzero(found)
+    tree, cores = KDTree(cells.position_m), np.flatnonzero(found)
     core = np.full(len(first), cores[0])
     taken = np.zeros(len(first), bool)
     for i in cores[np.argsort(np.abs(best.sigmas[cores]), kind="stable")]:
-        near = np.array(tree.query_ball_point(tree.data[i], RING_SCALES[0] * state.scale_m))
+        near = np.array(tree.query_ball_point(tree.data[i], inner_m))
         near = near[evidence.size[near, best.shape[i]] / best.size_mm[i] >= FLANK_SHARE]
         core[near], taken[near] = i, True
-    among = taken[cell]
-    return Suspects.showing(calm[among], best.shape[core[cell[among]]], shapes, window)
-
-
-def _against_ring(tree: KDTree, scale_m: float) -> tuple[Floats, Mask]:
-    """The matrix that takes its ring's mean from each cell, and the cells that a ring surrounds."""
-    inner_m, outer_m = np.multiply(RING_SCALES, scale_m)
-    apart = tree.sparse_distance_matrix(tree, outer_m, output_type="ndarray")
-    apart = apart[apart["v"] >= inner_m]
-    count = np.bincount(apart["i"], minlength=tree.n)
-    mean = sparse.csr_array((1 / count[apart["i"]], (apart["i"], apart["j"])), (tree.n, tree.n))
-    # A ring on one side only would take a slope of the air for a bowl.
-    lopsided_m = np.linalg.norm(mean @ tree.data - tree.data, axis=1)
-    return sparse.eye_array(tree.n) - mean, (count >= MIN_RING_CELLS) & (lopsided_m < inner_m)
+    among = taken[cells.cell]
+    return Suspects.showing(calm[among], best.shape[core[cells.cell[among]]], shapes, window)

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from sinkwatch.estimator.basics.neighbours import around
 from sinkwatch.estimator.basics.robust import known_median
 from sinkwatch.estimator.changes.detection import MIN_POINTS
-from sinkwatch.estimator.model.layers import anomalies_mm, ground_positions_m, present_noise_mm
+from sinkwatch.estimator.model.layers import anomalies_mm, present_noise_mm
 from sinkwatch.estimator.state import NONE, NOTHING, SENSOR, TROUGH, WINDOW, Change, State
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Acquisition, Event, Floats, Ints, Mask
@@ -33,12 +33,12 @@ def describe(
     track: Track,
     change: Change,
     acquisitions: Sequence[Acquisition],
+    position_m: Floats,
     leverage: Floats,
 ) -> Event:
     """Also brings the change's size and strongest point up to date."""
     points = state.points
     members = np.flatnonzero(points.event == change.key)
-    position_m = ground_positions_m(points, track)
     if change.kind == "scatterer_loss":
         if len(members):
             off_centre_m = position_m[members] - np.median(position_m[members], axis=0)
@@ -118,11 +118,11 @@ def _measure(
 
 def _in_the_thick(state: State, members: Ints, smooth_mm: Floats, shared_mm: Floats) -> Mask:
     """Noisy points on an event's fringe slip a cycle now and then, and would pass for its peak."""
-    near = state.points.neighbours[members]
-    motion_mm = np.zeros((len(state.points), 2), np.float32)
-    motion_mm[members] = np.column_stack([smooth_mm.mean(1), shared_mm[:, -1]])
+    motion_mm = np.column_stack([smooth_mm.mean(1), shared_mm[:, -1]]).astype(np.float32)
     # Clipped, so that it takes many points to count, not one large value.
-    usual_mm = np.quantile(np.abs(motion_mm[members]), 0.75, axis=0)
+    usual_mm = np.quantile(np.abs(motion_mm), 0.75, axis=0)
     motion_mm = np.clip(motion_mm, -usual_mm, usual_mm) / np.maximum(usual_mm, 1e-3)
-    support = np.abs((motion_mm[members] + around(motion_mm, near)).sum(1))
+    near = state.points.neighbours[members]
+    near = np.where(np.isin(near, members), np.searchsorted(members, near), NONE)
+    support = np.abs((motion_mm + around(motion_mm, near)).sum(1))
     return np.asarray(support >= THICK_SHARE * support.max())

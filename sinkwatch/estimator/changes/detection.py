@@ -5,8 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from sinkwatch.estimator.basics.neighbours import around
-from sinkwatch.estimator.basics.robust import robust_std
-from sinkwatch.estimator.changes.evidence import RAMP, STEP, Evidence, Shapes, shapes_of, weigh
+from sinkwatch.estimator.basics.robust import median, or_zero, robust_std
+from sinkwatch.estimator.changes.evidence import (
+    RAMP,
+    STEP,
+    Evidence,
+    Scatter,
+    Shapes,
+    residuals_mm,
+    shapes_of,
+    strongest,
+    weigh,
+)
+from sinkwatch.estimator.changes.pooling import pool
 from sinkwatch.estimator.model.design import YEARS
 from sinkwatch.estimator.model.least_squares import Fit
 from sinkwatch.estimator.state import NONE, WINDOW, State
@@ -72,56 +83,52 @@ def find_suspects(state: State, fit: Fit, min_size_mm: float, first: bool = Fals
     if tested.sum() < MIN_POINTS:
         return Suspects.none()
     shapes = shapes_of(terms[:, YEARS], SOUGHT_AT_FIRST if first else SOUGHT)
-    residual_mm = np.nan_to_num(points.recent_mm - fit.coefficients @ terms.T)
-    weights = points.recent_weight * tested[:, None]
+    residual_mm, weights = residuals_mm(points.recent_mm, fit, terms), points.recent_weight
     # A short history makes some points look far quieter than they are.
-    std_mm = np.maximum(points.noise_mm, 0.7 * np.median(points.noise_mm))
-    evidence = weigh(residual_mm, weights, fit.cofactors, std_mm, terms, shapes)
+    std_mm = np.maximum(points.noise_mm, 0.7 * median(points.noise_mm))
+    std_mm[~tested] = np.inf
+    evidence = weigh(residual_mm, weights, fit, std_mm, terms, shapes)
     own = best_shapes(evidence, tested)
-
-    def pooled(values: Floats) -> Floats:
-        return values + around(values, near)
-
-    weights = (weights / std_mm[:, None] ** 2).astype(np.float32)
-    scatter = pooled(weights * residual_mm.astype(np.float32)) / np.sqrt(pooled(weights) + 1e-9)
-    shared = best_shapes(Evidence(*map(pooled, evidence)), tested, scatter)
+    pooled, scatter = pool(evidence, residual_mm, weights, std_mm, near)
+    shared = best_shapes(pooled, tested, scatter)
     _note_detectable(state, tested, own, shared, min_size_mm)
 
-    newest_mm = np.nan_to_num(points.recent_mm[:, -1] - points.model @ terms[-1])
-    alone = _stands_out(own, OWN_SIGMAS, min_size_mm) & _shown(
-        own.shape, own.size_mm, shapes, newest_mm
-    )
+    newest_mm = or_zero(points.recent_mm[:, -1] - points.model @ terms[-1])
+    alone = _stands_out(own, OWN_SIGMAS, min_size_mm)
+    alone[alone] = _shown(own.shape[alone], own.size_mm[alone], shapes, newest_mm[alone])
     core = tested & _stands_out(shared, POOLED_SIGMAS, min_size_mm)
     taking_part, part_shape = _taking_part(core, shared, evidence, near, shapes, newest_mm)
     found = tested & (alone | taking_part)
-    shape = np.where(taking_part, part_shape, own.shape)
+    point = np.flatnonzero(found)
+    shape, near = np.where(taking_part[point], part_shape[point], own.shape[point]), near[point]
     # An open event is company too, but not for a single odd value, which every pass brings.
     lasting = shapes.column[shape] < WINDOW - 1
     company = around(found, near) + lasting * around(points.moving & (points.event != NONE), near)
-    point = np.flatnonzero(found & (company >= MIN_POINTS - 1))
-    return Suspects.showing(point, shape[point], shapes, scenes.window)
+    enough = company >= MIN_POINTS - 1
+    return Suspects.showing(point[enough], shape[enough], shapes, scenes.window)
 
 
 def best_shapes(
-    evidence: Evidence, tested: Mask, scatter: Floats | None = None, most_usual: float = np.inf
+    evidence: Evidence, tested: Mask, scatter: Scatter | None = None, most_usual: float = np.inf
 ) -> Best:
-    """`scatter` is each series' residuals in the window, in units of their nominal noise."""
-    sigmas = evidence.sigmas
     # Most series are calm, so their spread shows what rough air and slow drift add to a test.
-    sample = sigmas[tested][:: 1 + tested.sum() // 20_000]
-    usual = np.clip(robust_std(sample, axis=0), 1, most_usual)
-    shape = np.abs(sigmas / usual).argmax(1)
-    at = np.arange(len(shape)), shape
-    spread = np.ones(len(shape))
+    sample = np.flatnonzero(tested)[:: 1 + np.count_nonzero(tested) // 20_000]
+    each_shape = zip(evidence.pull.T, evidence.stiffness.T, strict=True)
+    spreads = [robust_std(Evidence(*parts).sigmas.take(sample)) for parts in each_shape]
+    usual = np.clip(spreads, 1, most_usual).astype(np.float32)
+    shape = strongest(evidence, usual)
+    at = shape * np.int64(len(shape)) + np.arange(len(shape))
+    best = Evidence(*(part.T.take(at) for part in evidence))
+    sigmas, spread = best.sigmas, np.ones(len(shape), np.float32)
     if scatter is not None:
         # Without what the shape explains, or a slow change would hide in its own scatter.
-        squares = np.maximum((scatter**2).sum(1) - sigmas[at] ** 2, 0)
-        count = np.maximum(np.count_nonzero(scatter, axis=1) - 1, 1)
-        typical = max(float(np.median((squares / count)[tested])), 1e-9)
+        squares = np.maximum(scatter.squares - sigmas**2, 0)
+        count = np.maximum(scatter.values - 1, 1)
+        typical = max(median((squares / count)[tested]), 1e-9)
         variance = (squares / typical + SPREAD_PRIOR_VALUES) / (count + SPREAD_PRIOR_VALUES)
         spread = np.sqrt(np.maximum(variance, 1))
     fresh_std_mm = usual[0] * spread / np.sqrt(evidence.stiffness[:, 0])
-    return Best(shape, sigmas[at] / usual[shape] / spread, evidence.size[at], fresh_std_mm)
+    return Best(shape, sigmas / usual.take(shape) / spread, best.size, fresh_std_mm)
 
 
 def _stands_out(best: Best, limit: float, min_size_mm: float) -> Mask:
@@ -160,4 +167,5 @@ def _note_detectable(
         np.maximum(POOLED_SIGMAS * shared.fresh_std_mm, min_size_mm) + shared.fresh_std_mm,
     )
     in_company = around(points.active, points.neighbours) >= MIN_POINTS - 1
-    points.detectable_mm[tested] = np.where(in_company, least_mm / SURVIVING_SHARE, np.nan)[tested]
+    least_mm[~in_company] = np.nan
+    np.copyto(points.detectable_mm, least_mm / SURVIVING_SHARE, where=tested)

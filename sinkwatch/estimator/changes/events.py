@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from sinkwatch.estimator.basics.graph import components
 from sinkwatch.estimator.basics.neighbours import NEIGHBOURS
+from sinkwatch.estimator.basics.vicinity import Vicinity
 from sinkwatch.estimator.changes.detection import MIN_POINTS, Suspects
 from sinkwatch.estimator.changes.membership import REST_PASSES, restart_model, set_calm, set_moving
 from sinkwatch.estimator.changes.twins import distinct
@@ -54,12 +55,17 @@ def gather(state: State, track: Track, suspects: Suspects) -> Ints:
 def gather_losses(state: State, track: Track) -> None:
     points, scenes = state.points, state.scenes
     gone = ~points.active & (points.fading_db < GONE_DB)
-    gone &= scenes.passes_since(points.doubt_since) < LOSS_PASSES
+    gone[gone] = scenes.passes_since(points.doubt_since[gone]) < LOSS_PASSES
     if gone.sum() < MIN_LOST_POINTS:
         return
-    # The points' own lists of neighbours drop the lost ones at each refit.
     position_m, lost = ground_positions_m(points, track), np.flatnonzero(gone)
-    there = np.flatnonzero(points.active | gone)
+    # One with no other loss within reach is in no crowd.
+    apart_m = KDTree(position_m[lost]).query(position_m[lost], [2])[0][:, 0]
+    if not len(lost := lost[apart_m <= state.reach_m]):
+        return
+    # The points' own lists of neighbours drop the lost ones at each refit.
+    there = Vicinity(position_m[lost], state.reach_m).among(position_m)
+    there = there[(points.active | gone)[there]]
     tree = KDTree(position_m[there])
     found = tree.query(position_m[lost], NEIGHBOURS + 1, distance_upper_bound=state.reach_m)[1]
     near = np.append(there, NONE)[found[:, 1:]]

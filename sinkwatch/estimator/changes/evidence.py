@@ -3,13 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit, prange
 
+from sinkwatch.estimator.basics.compiled import BLOCK, kernel, rows_of
+from sinkwatch.estimator.model.design import VALUE
+from sinkwatch.estimator.model.least_squares import AT, Fit
 from sinkwatch.estimator.state import WINDOW
 from sinkwatch.values import Floats, Ints
 
 # A shape is the time since its onset to one of these powers.
 STEP, RAMP, PARABOLA = 0, 1, 2
+# A shape cannot be tested if the steady model can take up all but this share of it.
+MIN_FREE_SHARE = 0.005
 
 
 class Shapes(NamedTuple):
@@ -34,6 +38,13 @@ class Evidence(NamedTuple):
         return self.pull / np.sqrt(self.stiffness)
 
 
+class Scatter(NamedTuple):
+    """Of each series' residuals in the window, in units of their nominal noise."""
+
+    squares: Floats
+    values: Floats  # how many there are
+
+
 def shapes_of(years: Floats, passes: dict[int, tuple[int, ...]]) -> Shapes:
     """`passes` gives, for each power, how many of the window's last passes show the shape."""
     power = np.array([p for p, counts in passes.items() for _ in counts])
@@ -44,61 +55,106 @@ def shapes_of(years: Floats, passes: dict[int, tuple[int, ...]]) -> Shapes:
     return Shapes(power, column, values, span)
 
 
+def residuals_mm(values_mm: Floats, fit: Fit, terms: Floats) -> Floats:
+    """(points, WINDOW); 0 where there is no value."""
+    result = np.empty(values_mm.shape[::-1], np.float32)
+    values = rows_of(values_mm, np.float32)
+    _residuals(values, rows_of(fit.coefficients), np.ascontiguousarray(terms), result)
+    return result.T
+
+
 def weigh(
-    residual_mm: Floats,
-    weights: Floats,
-    cofactors: Floats,
-    std_mm: Floats,
-    terms: Floats,
-    shapes: Shapes,
+    residual_mm: Floats, weights: Floats, fit: Fit, std_mm: Floats, terms: Floats, shapes: Shapes
 ) -> Evidence:
-    """Baarda's test. The residuals and cofactors are those of a fit with these weights."""
-    pull, stiffness = _weigh(
-        np.nan_to_num(residual_mm), weights.astype(np.float32), cofactors, terms, shapes.values
+    """Baarda's test. The residuals, which have no NaN, are those of a fit with these weights."""
+    pull, stiffness = np.empty((2, len(shapes.values), len(weights)), np.float32)
+    _weigh(
+        rows_of(residual_mm, np.float32),
+        rows_of(weights, np.float32),
+        rows_of(fit.cofactors),
+        rows_of(1 / std_mm**2),
+        np.ascontiguousarray(terms),
+        shapes.values,
+        pull,
+        stiffness,
     )
-    precision = (1 / std_mm[:, None] ** 2).astype(np.float32)
-    return Evidence(pull * precision, stiffness * precision + 1e-9)
+    return Evidence(pull.T, stiffness.T)
 
 
-@njit(parallel=True, cache=True)
+def strongest(evidence: Evidence, usual: Floats) -> Ints:
+    """For each point, the shape whose sigmas are largest against what is `usual` for it."""
+    shape = np.zeros(len(evidence.pull), np.int32)
+    pull, stiffness = (rows_of(part, np.float32) for part in evidence)
+    _strongest(pull, stiffness, (1 / usual**2).astype(np.float32), shape)
+    return shape
+
+
+@kernel
+def _residuals(values: Floats, coefficients: Floats, terms: Floats, result: Floats) -> None:
+    for k in range(len(terms)):
+        for i in range(values.shape[1]):
+            left = np.float64(values[k, i])
+            for a in range(VALUE):
+                left -= terms[k, a] * coefficients[a, i]
+            result[k, i] = 0.0 if np.isnan(left) else left
+
+
+@kernel
 def _weigh(
-    residual: Floats, weights: Floats, cofactors: Floats, terms: Floats, shapes: Floats
-) -> tuple[Floats, Floats]:
-    pull = np.empty((len(residual), len(shapes)), np.float32)
-    stiffness = np.empty((len(residual), len(shapes)), np.float32)
-    for i in prange(len(residual)):
-        _weigh_one(residual[i], weights[i], cofactors[i], terms, shapes, pull[i], stiffness[i])
-    return pull, stiffness
-
-
-@njit(fastmath=True, cache=True)
-def _weigh_one(
     residual: Floats,
     weights: Floats,
     cofactors: Floats,
+    precision: Floats,
     terms: Floats,
     shapes: Floats,
     pull: Floats,
     stiffness: Floats,
 ) -> None:
-    size = len(cofactors)
-    overlap = np.empty(size)
-    for s in range(len(shapes)):
-        along, whole = 0.0, 0.0
-        for a in range(size):
-            overlap[a] = 0
-        for k in range(len(residual) - 1, -1, -1):
-            if shapes[s, k] == 0:
-                break
-            weighted = weights[k] * shapes[s, k]
-            along += weighted * residual[k]
-            whole += weighted * shapes[s, k]
-            for a in range(size):
-                overlap[a] += weighted * terms[k, a]
-        free = whole
-        for a in range(size):
-            for b in range(size):
-                free -= overlap[a] * cofactors[a, b] * overlap[b]
-        # A shape that the steady model can all but take up cannot be tested.
-        testable = free > 0.005 * whole
-        pull[s], stiffness[s] = (along, free) if testable else (0.0, 0.0)
+    """In double precision: what the model leaves free of a long ramp is a small difference."""
+    weight, weighted = np.empty((WINDOW, BLOCK)), np.empty((WINDOW, BLOCK))
+    along, whole, free = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
+    overlap = np.empty((VALUE, BLOCK))
+    for start in range(0, len(precision), BLOCK):
+        stop = min(start + BLOCK, len(precision))
+        size = stop - start
+        for k in range(WINDOW):
+            weight_row, residual_row = weights[k, start:stop], residual[k, start:stop]
+            for i in range(size):
+                weight[k, i] = weight_row[i]
+                weighted[k, i] = weight[k, i] * residual_row[i]
+        for s in range(len(shapes)):
+            for i in range(size):
+                along[i] = whole[i] = 0.0
+                for a in range(VALUE):
+                    overlap[a, i] = 0.0
+            for k in range(WINDOW):
+                shape = shapes[s, k]
+                if shape == 0:
+                    continue
+                for i in range(size):
+                    along[i] += shape * weighted[k, i]
+                    whole[i] += shape * shape * weight[k, i]
+                    for a in range(VALUE):
+                        overlap[a, i] += shape * terms[k, a] * weight[k, i]
+            for i in range(size):
+                free[i] = whole[i]
+            for a in range(VALUE):
+                for b in range(a + 1):
+                    cofactor, times = cofactors[AT[a, b], start:stop], 1.0 if a == b else 2.0
+                    for i in range(size):
+                        free[i] -= times * overlap[a, i] * cofactor[i] * overlap[b, i]
+            own = precision[start:stop]
+            pulls, stiffnesses = pull[s, start:stop], stiffness[s, start:stop]
+            for i in range(size):
+                scale = own[i] if free[i] > MIN_FREE_SHARE * whole[i] else 0.0
+                pulls[i], stiffnesses[i] = scale * along[i], scale * free[i] + 1e-9
+
+
+@kernel
+def _strongest(pull: Floats, stiffness: Floats, scale: Floats, shape: Ints) -> None:
+    most = np.zeros(len(shape), np.float32)
+    for s in range(len(pull)):
+        for i in range(len(shape)):
+            score = scale[s] * pull[s, i] * pull[s, i] / stiffness[s, i]
+            shape[i] = s if score > most[i] else shape[i]
+            most[i] = max(score, most[i])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sinkwatch.estimator.basics.phase import log_odds_stable
+from sinkwatch.estimator.basics.robust import or_zero
 from sinkwatch.estimator.model.layers import anomalies_mm
 from sinkwatch.estimator.selection.admission import MIN_LEVEL_STD_DB
 from sinkwatch.estimator.state import NONE, Scatterers, State
@@ -30,17 +31,17 @@ def review(state: State, track: Track, residual_mm: Floats, level_db: Floats) ->
     """Weighs the newest echoes, changes points' status, and returns those just retired."""
     points, scenes = state.points, state.scenes
     scene, seen = len(scenes) - 1, np.isfinite(residual_mm)
-    odds = np.nan_to_num(_odds_present(state, track, residual_mm))
-    odds -= DIM_ODDS * is_dim(points, level_db)
+    dim = is_dim(points, level_db)
+    odds = _odds_present(state, track, residual_mm) - np.float32(DIM_ODDS) * dim
     points.doubt[:] = np.maximum(points.doubt + np.where(points.active, -odds, odds), 0)
 
     doubted = points.active & (points.doubt > 0)
     points.doubt_since[points.active & ~doubted] = NONE
     points.doubt_since[doubted & (points.doubt_since == NONE)] = scene
-    change_db = np.nan_to_num(level_db - points.level_db)
-    passes = scenes.passes_since(points.doubt_since) + 1
-    points.fading_db += doubted * seen * (change_db - points.fading_db) / passes
-    _learn_level(points, change_db, points.active & seen & ~is_dim(points, level_db))
+    change_db, fading = or_zero(level_db - points.level_db), np.flatnonzero(doubted & seen)
+    passes = scenes.passes_since(points.doubt_since[fading]) + 1
+    points.fading_db[fading] += (change_db[fading] - points.fading_db[fading]) / passes
+    _learn_level(points, change_db, points.active & seen & ~dim)
 
     noisy = points.noise_mm * track.rad_per_mm > MAX_NOISE_RAD
     points.doubt_since[points.active & noisy & ~doubted] = scene
@@ -51,30 +52,36 @@ def review(state: State, track: Track, residual_mm: Floats, level_db: Floats) ->
     points.doubt_since[returned] = NONE
     points.onset[decided] = points.event[decided] = NONE
     # What was measured while the doubt grew was noise.
-    withdrawn = retired[:, None] & (scenes.window >= points.doubt_since[:, None])
-    points.recent_mm[withdrawn], points.recent_weight[withdrawn] = np.nan, 0
+    point = np.flatnonzero(retired)
+    row, column = np.nonzero(scenes.window >= points.doubt_since[point, None])
+    points.recent_mm[point[row], column], points.recent_weight[point[row], column] = np.nan, 0
     return retired
 
 
 def _odds_present(state: State, track: Track, residual_mm: Floats) -> Floats:
     """A scatterer that has moved is still there, so its last value is as good as the model."""
     points = state.points
-    std_rad = points.noise_mm * track.rad_per_mm / np.sqrt(state.scenes.weight[-1])
-    earlier_mm = anomalies_mm(points, state.scenes, 3)[:, :-1]
-    steady = log_odds_stable(residual_mm * track.rad_per_mm, std_rad)
-    step_rad = (residual_mm - earlier_mm[:, 1]) * track.rad_per_mm
-    stayed = log_odds_stable(step_rad, np.sqrt(2) * std_rad)
-    kept_on = log_odds_stable(
-        step_rad - np.diff(earlier_mm)[:, 0] * track.rad_per_mm, 2.5 * std_rad
+    std_mm = points.noise_mm / np.sqrt(state.scenes.weight[-1])
+    earlier_mm = anomalies_mm(points, state.scenes, 3)
+    older_rad, last_rad, now_rad, std_rad = (
+        (mm * track.rad_per_mm).astype(np.float32)
+        for mm in (*earlier_mm.T[:2], residual_mm, std_mm)
     )
-    guesses = np.exp([steady, stayed, kept_on])
-    shares = np.where(points.onset == NONE, [[0.85], [0.1], [0.05]], [[0.1], [0.6], [0.3]])
-    # A guess that cannot be made says nothing either way.
-    return np.asarray(np.log((shares * np.nan_to_num(guesses, nan=1.0)).sum(0)))
+    guesses = (  # the miss, its noise against one value's, and the odds if calm and if moving
+        (now_rad, 1.0, 0.85, 0.1),  # on its model
+        (now_rad - last_rad, 2**0.5, 0.1, 0.6),  # where it was
+        (now_rad - 2 * last_rad + older_rad, 2.5, 0.05, 0.3),  # further at the same rate
+    )
+    odds, calm = np.zeros(len(points), np.float32), points.onset == NONE
+    for miss_rad, noisier, if_calm, if_moving in guesses:
+        # A guess that cannot be made says nothing either way.
+        likelihood = np.exp(or_zero(log_odds_stable(miss_rad, noisier * std_rad)))
+        odds += np.where(calm, np.float32(if_calm), np.float32(if_moving)) * likelihood
+    return np.log(odds)
 
 
 def _learn_level(points: Scatterers, change_db: Floats, usual: Mask) -> None:
-    rate = usual / LEVEL_MEMORY_SCENES
+    rate = usual / np.float32(LEVEL_MEMORY_SCENES)
     points.level_db += rate * change_db
     variance = points.level_std_db**2 + rate * (change_db**2 - points.level_std_db**2)
     points.level_std_db[:] = np.maximum(np.sqrt(variance), MIN_LEVEL_STD_DB)

@@ -6,7 +6,16 @@ from sinkwatch.estimator.cycles.continuity import follow
 from sinkwatch.estimator.model.design import OFFSET, YEARS
 from sinkwatch.estimator.model.layers import anomalies_mm, outlier_weight, present_noise_mm
 from sinkwatch.estimator.model.least_squares import forget, gram_of
-from sinkwatch.estimator.state import CONTINUITY, NONE, NOTHING, STEADY, WINDOW, State
+from sinkwatch.estimator.state import (
+    CONTINUITY,
+    NONE,
+    NOTHING,
+    STEADY,
+    WINDOW,
+    Scatterers,
+    Scenes,
+    State,
+)
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Ints, Mask
 
@@ -21,6 +30,8 @@ RETURNED_SIGMAS = 1.5
 
 def set_moving(state: State, track: Track, point: Ints, onset: Ints) -> None:
     """From `onset` on, their values are followed and no longer shape their model."""
+    if not len(point):
+        return
     points, window = state.points, state.scenes.window
     onset = np.maximum(onset, points.steady_since[point] + 1)
     if not track.wrapped:  # no wrapping bounds the drift of a model that is left too few values
@@ -37,6 +48,8 @@ def set_moving(state: State, track: Track, point: Ints, onset: Ints) -> None:
 
 def set_calm(state: State, track: Track, which: Mask) -> None:
     """For points that did not move after all."""
+    if not which.any():
+        return
     points, window = state.points, state.scenes.window
     group, scene_weight = points.take(which), state.scenes.weight[window]
     since = window >= group.onset[:, None]
@@ -56,6 +69,8 @@ def set_calm(state: State, track: Track, which: Mask) -> None:
 
 def restart_model(state: State, which: Mask, new_velocity: bool) -> None:
     """Makes points calm again, on a model that passes through their last values."""
+    if not which.any():
+        return
     points, scenes = state.points, state.scenes
     window, weights = scenes.window, points.recent_weight[which]
     gram = gram_of(scenes.terms[window], points.recent_mm[which], weights)
@@ -76,13 +91,17 @@ def restart_model(state: State, which: Mask, new_velocity: bool) -> None:
 def dismiss_returned(state: State, track: Track) -> None:
     """A point that an odd value drew into an event goes back to its model."""
     points, scenes = state.points, state.scenes
-    last_mm = anomalies_mm(points, scenes, SOLITARY_PASSES)
-    back = np.median(np.abs(last_mm), axis=1) < RETURNED_SIGMAS * points.noise_mm
-    back &= np.abs(np.median(last_mm, axis=1)) < track.min_size_mm / 2
-    back &= points.moving & (points.onset < scenes.window[-SOLITARY_PASSES])
+    back = points.moving & (points.onset < scenes.window[-SOLITARY_PASSES])
     # Longer off its model, it really moved and came back: heave after settlement.
-    back &= scenes.passes_since(points.onset) < REST_PASSES
-    set_calm(state, track, back & (points.recent_decided[:, -1] != NOTHING))
+    back[back] = scenes.passes_since(points.onset[back]) < REST_PASSES
+    if not back.any():
+        return
+    group = points.take(back)
+    last_mm = anomalies_mm(group, scenes, SOLITARY_PASSES)
+    near = np.median(np.abs(last_mm), axis=1) < RETURNED_SIGMAS * group.noise_mm
+    near &= np.abs(np.median(last_mm, axis=1)) < track.min_size_mm / 2
+    back[back] = near & (group.recent_decided[:, -1] != NOTHING)
+    set_calm(state, track, back)
 
 
 def follow_solitary(state: State, track: Track) -> None:
@@ -90,20 +109,21 @@ def follow_solitary(state: State, track: Track) -> None:
     points, scenes = state.points, state.scenes
     last_mm = anomalies_mm(points, scenes, SOLITARY_PASSES)
     limit_mm = SOLITARY_SIGMAS * points.noise_mm[:, None]
-    off = (np.abs(last_mm) > limit_mm).all(1)
-    alike = (np.abs(track.nearest_mm(np.diff(last_mm))) < 1.5 * limit_mm).all(1)
-    point = np.flatnonzero(points.calm & off & alike)
+    point = np.flatnonzero(points.calm & (np.abs(last_mm) > limit_mm).all(1))
+    change_mm = np.abs(track.nearest_mm(np.diff(last_mm[point])))
+    point = point[(change_mm < 1.5 * limit_mm[point]).all(1)]
     set_moving(state, track, point, np.full(len(point), scenes.window[-SOLITARY_PASSES]))
     alone = points.moving & (points.event == NONE)
     due = alone & (points.onset < scenes.window[-REST_PASSES])
     if not track.wrapped and due.any():
-        restart_model(state, due & ~_has_new_trend(state), new_velocity=False)
+        same_trend = due.copy()
+        same_trend[due] = ~_has_new_trend(points.take(due), scenes)
+        restart_model(state, same_trend, new_velocity=False)
     restart_model(state, due & points.moving, new_velocity=True)
 
 
-def _has_new_trend(state: State) -> Mask:
+def _has_new_trend(points: Scatterers, scenes: Scenes) -> Mask:
     """A velocity from a few noisy values is worse than the old one, unless that clearly fails."""
-    points, scenes = state.points, state.scenes
     anomaly_mm = anomalies_mm(points, scenes, REST_PASSES)
     known, years = np.isfinite(anomaly_mm), scenes.terms[scenes.window[-REST_PASSES:], YEARS]
     centred = known * (years - (known @ years / np.maximum(known.sum(1), 1))[:, None])

@@ -25,7 +25,7 @@ def distinct(group: Scatterers, scenes: Scenes, track: Track, onset: Ints) -> Ma
         return kept
     noise_mm = np.nan_to_num(anomalies_mm(group, scenes)) * (scenes.window < onset[:, None])
     noise = noise_mm / np.maximum(np.linalg.norm(noise_mm, axis=1, keepdims=True), 1e-9)
-    position_m = track.position_m(group.pixel)
+    position_m = group.position_m
     around = KDTree(position_m).query_ball_point(position_m, TWIN_REACH_M)
     for point in np.argsort(group.noise_mm, kind="stable"):
         if kept[point]:

@@ -10,7 +10,7 @@ from sinkwatch.estimator.changes.behaviour import classify
 from sinkwatch.estimator.changes.description import describe
 from sinkwatch.estimator.cycles.resolve import resolve
 from sinkwatch.estimator.model.design import has_temperatures
-from sinkwatch.estimator.model.layers import leverage, refit_local
+from sinkwatch.estimator.model.layers import ground_positions_m, refit_local
 from sinkwatch.estimator.state import State
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Acquisition, Event, Floats, SensorValues
@@ -29,12 +29,13 @@ def conclude(
     heeds_sensors = False
     doubt: Floats = np.zeros(len(points))
     if points.moving.any():
-        cofactors = refit_local(points, scenes, track, thermal).cofactors
-        doubt = leverage(cofactors, scenes)
-        heeds_sensors = resolve(state, track, sensors, cofactors)
+        fit = refit_local(points, scenes, track, thermal)
+        doubt = fit.leverage(scenes.terms[-1])
+        heeds_sensors = resolve(state, track, sensors, fit)
         classify(state, track, thermal)
     events.decide(state, track)
-    described = [describe(state, track, c, acquisitions, doubt) for c in state.changes]
+    position_m = ground_positions_m(points, track)
+    described = [describe(state, track, c, acquisitions, position_m, doubt) for c in state.changes]
     membership.dismiss_returned(state, track)
     membership.follow_solitary(state, track)
     events.release(state, track)  # last: it leaves their models to be refitted

@@ -28,12 +28,14 @@ def jolt_limit_mm(points: Scatterers, track: Track) -> Floats:
 
 def follow(state: State, track: Track, point: Ints, first_column: Ints) -> None:
     """After a jolt the count is in doubt, until the point returns or others decide it."""
+    if not len(point):
+        return
     group = state.points.take(point)
-    anomaly_mm = _since_onset_mm(group, state.scenes)
+    anomaly_mm, decided = _since_onset_mm(group, state.scenes), group.recent_decided.copy("C")
     before_mm = anomaly_mm.copy()
     _follow(
         anomaly_mm,
-        group.recent_decided,
+        decided,
         state.scenes.terms[state.scenes.window, YEARS],
         first_column,
         jolt_limit_mm(group, track),
@@ -42,9 +44,9 @@ def follow(state: State, track: Track, point: Ints, first_column: Ints) -> None:
     )
     if track.wrapped:
         noisy = present_noise_mm(group, state.scenes) > NOISY_CYCLES * track.cycle_mm
-        group.recent_decided[noisy, -1] = NOTHING
+        decided[noisy, -1] = NOTHING
     state.points.recent_mm[point] += np.nan_to_num(anomaly_mm - before_mm)
-    state.points.recent_decided[point] = group.recent_decided
+    state.points.recent_decided[point] = decided
 
 
 def surprises_mm(group: Scatterers, scenes: Scenes) -> Floats:
@@ -55,10 +57,10 @@ def surprises_mm(group: Scatterers, scenes: Scenes) -> Floats:
 def _since_onset_mm(group: Scatterers, scenes: Scenes) -> Floats:
     """Before its onset a point was on its model, which is known better than any one value."""
     calm = (scenes.window < group.onset[:, None]) & (scenes.window >= group.steady_since[:, None])
-    return np.where(calm, 0.0, anomalies_mm(group, scenes))
+    return np.ascontiguousarray(np.where(calm, 0.0, anomalies_mm(group, scenes)))
 
 
-@njit(cache=True)
+@njit(nogil=True, cache=True)
 def _earlier(values: Floats, column: int) -> int:
     """The last column before this one that has a value, or -1."""
     column -= 1
@@ -67,7 +69,7 @@ def _earlier(values: Floats, column: int) -> int:
     return column
 
 
-@njit(cache=True)
+@njit(nogil=True, cache=True)
 def _heading(values: Floats, years: Floats, last: int, column: int) -> float:
     """Goes on from `last` at the slower of its last two rates, so that a step is no trend."""
     if last < 0:
@@ -83,7 +85,7 @@ def _heading(values: Floats, years: Floats, last: int, column: int) -> float:
     return float(values[last] + rate * min(years[column] - years[last], years[last] - years[third]))
 
 
-@njit(cache=True)
+@njit(nogil=True, cache=True)
 def _surprise(values: Floats, years: Floats, column: int) -> float:
     last = _earlier(values, column)
     if last < 0 or np.isnan(values[column]):
@@ -92,7 +94,7 @@ def _surprise(values: Floats, years: Floats, column: int) -> float:
     return float(min(off, abs(values[column] - values[last])))
 
 
-@njit(cache=True)
+@njit(nogil=True, cache=True)
 def _anchor(values: Floats, years: Floats, last: int, jolt: float, cycle: float) -> int:
     """The last column that was no jolt. One that exceeds half a cycle was decided, and stands."""
     for _ in range(MAX_BLIPS):
@@ -102,7 +104,7 @@ def _anchor(values: Floats, years: Floats, last: int, jolt: float, cycle: float)
     return last
 
 
-@njit(cache=True)
+@njit(nogil=True, cache=True)
 def _follow(
     anomaly: Floats, decided: Ints, years: Floats, first_column: Ints, jolt: Floats, cycle: float
 ) -> None:
@@ -126,7 +128,7 @@ def _follow(
                 decided[i, column] = NOTHING
 
 
-@njit(cache=True)
+@njit(nogil=True, cache=True)
 def _surprises(anomaly: Floats, years: Floats) -> Floats:
     result = np.zeros(anomaly.shape)
     for i, values in enumerate(anomaly):

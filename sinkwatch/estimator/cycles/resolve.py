@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from sinkwatch.estimator.basics.graph import components
 from sinkwatch.estimator.basics.robust import known_median
+from sinkwatch.estimator.basics.vicinity import Vicinity
 from sinkwatch.estimator.changes.detection import MIN_POINTS
 from sinkwatch.estimator.cycles.continuity import jolt_limit_mm, surprises_mm
 from sinkwatch.estimator.cycles.correction import correct
@@ -20,9 +21,9 @@ from sinkwatch.estimator.model.design import BPERP
 from sinkwatch.estimator.model.layers import (
     anomalies_mm,
     ground_positions_m,
-    leverage,
     present_noise_mm,
 )
+from sinkwatch.estimator.model.least_squares import Fit
 from sinkwatch.estimator.state import WINDOW, Change, State
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Floats, Ints, Mask, SensorValues
@@ -56,12 +57,12 @@ class Stretch(NamedTuple):
     columns: Ints  # those with jolts
 
 
-def resolve(state: State, track: Track, sensors: SensorValues | None, cofactors: Floats) -> bool:
-    """`cofactors` are those of the points' models. Returns whether there were jolts."""
+def resolve(state: State, track: Track, sensors: SensorValues | None, fit: Fit) -> bool:
+    """`fit` is that of the points' models. Returns whether there were jolts."""
     position_m = ground_positions_m(state.points, track)
     stretches = [s for c in state.changes for s in _stretches(state, track, c, position_m)]
     for stretch in stretches:
-        region, motions = _motions(state, stretch, position_m, cofactors)
+        region, motions = _motions(state, stretch, position_m, fit)
         mine = np.isin(region, stretch.own)
         if len(region) < MIN_POINTS or not mine.any():
             continue
@@ -78,7 +79,7 @@ def resolve(state: State, track: Track, sensors: SensorValues | None, cofactors:
             continue
         # On small matrices threads gain nothing, and on a busy machine they cost tenfold.
         with threadpool_limits(1, "blas"):
-            decision = decide(motions, witnesses, _setting(state, track, region, cofactors))
+            decision = decide(motions, witnesses, _setting(state, track, region, fit))
         decision = Decision(*(array[mine] for array in decision))
         correct(
             state,
@@ -111,13 +112,14 @@ def _stretches(state: State, track: Track, change: Change, position_m: Floats) -
         return
     jolted_m, jolts = position_m[members[jolts.any(1)]], jolts[jolts.any(1)]
     margin_m = REGION_REACHES * state.reach_m
-    nearest = KDTree(jolted_m).query(position_m, distance_upper_bound=margin_m)[1]
-    around = np.flatnonzero(nearest < len(jolted_m))
+    around = Vicinity(jolted_m, margin_m).among(position_m)
+    nearest = KDTree(jolted_m).query(position_m[around], distance_upper_bound=margin_m)[1]
+    around, nearest = around[nearest < len(jolted_m)], nearest[nearest < len(jolted_m)]
     for part in _parts(jolted_m, state.reach_m):
         if jolts[part, first_open:].any():
-            region = around[KDTree(jolted_m[part]).query(position_m[around])[0] <= margin_m]
-            own = region[np.isin(nearest[region], part)]
-            yield Stretch(change, region, own, base, np.flatnonzero(jolts[part].any(0)))
+            within = KDTree(jolted_m[part]).query(position_m[around])[0] <= margin_m
+            own = around[within & np.isin(nearest, part)]
+            yield Stretch(change, around[within], own, base, np.flatnonzero(jolts[part].any(0)))
 
 
 def _shared_jolts(state: State, track: Track, members: Ints, position_m: Floats) -> Mask:
@@ -145,11 +147,11 @@ def _parts(position_m: Floats, reach_m: float) -> Iterator[Ints]:
             waiting += [part[first_half], part[~first_half]]
 
 
-def _setting(state: State, track: Track, region: Ints, cofactors: Floats) -> Setting:
+def _setting(state: State, track: Track, region: Ints, fit: Fit) -> Setting:
     points = state.points
     pixel = points.pixel[region]
-    height_m = points.noise_mm[region] * np.sqrt(cofactors[region, BPERP, BPERP])
-    height_m *= track.height_per_coefficient_m(pixel) * (np.ptp(state.scenes.terms[:, BPERP]) > 0)
+    height_m = points.noise_mm[region] * np.sqrt(fit.take(region).variances[:, BPERP])
+    height_m *= points.height_per_coefficient_m[region] * (np.ptp(state.scenes.terms[:, BPERP]) > 0)
     range_m = np.median(height_m / np.tan(np.radians(track.geometry.incidence_deg.flat[pixel])))
     # Half of each variance, since only the part across a trough matters.
     variance = (range_m**2 + np.square(track.pixel_m).sum() / 12) / 2
@@ -158,9 +160,7 @@ def _setting(state: State, track: Track, region: Ints, cofactors: Floats) -> Set
     )
 
 
-def _motions(
-    state: State, stretch: Stretch, position_m: Floats, cofactors: Floats
-) -> tuple[Ints, Motions]:
+def _motions(state: State, stretch: Stretch, position_m: Floats, fit: Fit) -> tuple[Ints, Motions]:
     """Of the region's points that have values."""
     region, base, last_jolt = stretch.region, stretch.base, stretch.columns[-1]
     group = state.points.take(region)
@@ -169,9 +169,8 @@ def _motions(
     then_mm = anomaly_mm[:, max(base + 1 - AVERAGED_PASSES, 0) : base + 1]
     earlier = group.moving & (group.onset <= state.scenes.window[base])
     mm = known_median(now_mm) - np.where(earlier, known_median(then_mm), 0)
-    variance = 1 / np.maximum(np.isfinite(now_mm).sum(1), 1) + leverage(
-        cofactors[region], state.scenes
-    )
+    leverage = fit.take(region).leverage(state.scenes.terms[-1])
+    variance = 1 / np.maximum(np.isfinite(now_mm).sum(1), 1) + leverage
     std_mm = np.hypot(present_noise_mm(group, state.scenes) * np.sqrt(variance), AIR_MM)
     known = group.active & np.isfinite(mm)
     return region[known], Motions(position_m[region], mm, std_mm).take(known)

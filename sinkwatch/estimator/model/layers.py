@@ -7,9 +7,18 @@ atmosphere, and is given back to the series.
 
 import numpy as np
 
-from sinkwatch.estimator.basics.robust import known_median
+from sinkwatch.estimator.basics.compiled import product
+from sinkwatch.estimator.basics.robust import known_median, median, or_zero, quantile
 from sinkwatch.estimator.model.design import BPERP, OFFSET, VALUE, YEARS
-from sinkwatch.estimator.model.least_squares import Fit, gram_of, prior, season_mm, solve
+from sinkwatch.estimator.model.least_squares import (
+    PAIRS,
+    Fit,
+    Recent,
+    pairs_of,
+    prior,
+    season_mm,
+    solve,
+)
 from sinkwatch.estimator.state import WINDOW, Scatterers, Scenes
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Floats, Ints
@@ -33,35 +42,35 @@ PRESENT_PASSES = 12
 def outlier_weight(residual_mm: Floats, std_mm: Floats) -> Floats:
     """1 for an ordinary value, less for an outlier, 0 for none."""
     sigmas = np.maximum(np.abs(residual_mm) / std_mm, OUTLIER_SIGMAS)
-    return np.nan_to_num((OUTLIER_SIGMAS / sigmas) ** 2)
+    return or_zero((OUTLIER_SIGMAS / sigmas) ** 2)
 
 
 def above_ground_m(points: Scatterers, track: Track) -> Floats:
     """The DEM error, taking the lowest points to be on the ground."""
     coefficient = points.model[:, BPERP] + points.regional_model[:, BPERP]
-    height_m = coefficient * track.height_per_coefficient_m(points.pixel)
+    height_m = coefficient * points.height_per_coefficient_m
     among = points.active if points.active.any() else slice(None)
-    return np.asarray(height_m - np.quantile(height_m[among], GROUND_QUANTILE))
+    return np.asarray(height_m - quantile(height_m[among], GROUND_QUANTILE))
 
 
 def ground_positions_m(points: Scatterers, track: Track) -> Floats:
-    return track.position_m(points.pixel, above_ground_m(points, track))
+    shift_m = above_ground_m(points, track)[:, None] * points.layover
+    return points.position_m + or_zero(shift_m)  # a series may come without its geometry
 
 
 def fit_local(points: Scatterers, scenes: Scenes, track: Track, thermal: bool) -> Fit:
-    recent = gram_of(scenes.terms[scenes.window], points.recent_mm, points.recent_weight)
+    recent = Recent(scenes.terms[scenes.window], points.recent_mm, points.recent_weight)
     likely_mm = GROUND_SEASON_MM + SEASON_MM_PER_M * np.abs(above_ground_m(points, track))
     # A swing that the point has shown widens the prior, so bridges and aquifers are not held back.
-    expected_mm = np.hypot(likely_mm, season_mm(points.model))
-    return solve(points.settled + recent, prior(points.noise_mm, expected_mm, thermal))
+    expected_mm = np.sqrt(likely_mm**2 + season_mm(points.model) ** 2)
+    return solve(points.settled, prior(points.noise_mm, expected_mm, thermal), recent)
 
 
 def refit_local(points: Scatterers, scenes: Scenes, track: Track, thermal: bool) -> Fit:
     """Brings `model` and `noise_mm` up to date with the values."""
     fit = fit_local(points, scenes, track, thermal)
-    count = points.settled_count + np.count_nonzero(points.recent_weight, axis=1)
-    spare = np.maximum(count - fit.fitted, 0.1)
-    typical = np.median(fit.squares / spare)
+    spare = np.maximum(points.settled_count + fit.counted - fit.fitted, 0.1)
+    typical = median(fit.squares / spare)
     variance = (fit.squares + NOISE_PRIOR_VALUES * typical) / (spare + NOISE_PRIOR_VALUES)
     points.model = fit.coefficients
     points.noise_mm = np.maximum(np.sqrt(variance), MIN_NOISE_RAD / track.rad_per_mm)
@@ -69,20 +78,26 @@ def refit_local(points: Scatterers, scenes: Scenes, track: Track, thermal: bool)
 
 
 def fit_regional(points: Scatterers, scenes: Scenes, thermal: bool) -> Fit:
-    gram = np.empty((len(points), VALUE + 1, VALUE + 1))
-    gram[:, :VALUE, :VALUE] = (scenes.terms.T * scenes.screen_weight) @ scenes.terms
-    gram[:, VALUE, :] = gram[:, :, VALUE] = points.regional
-    typical_mm = max(float(np.median(scenes.atmosphere_mm[scenes.screen_weight > 0])), 1e-3)
-    expected_mm = np.hypot(GROUND_SEASON_MM, season_mm(points.regional_model))
-    return solve(gram, prior(np.full(len(points), typical_mm), expected_mm, thermal))
+    return fit_screens(points.regional, points.regional_model, scenes, thermal)
 
 
-def refit_regional(points: Scatterers, scenes: Scenes, thermal: bool) -> Floats:
-    """Brings `regional_model` up to date, and returns its covariance, (n, terms, terms)."""
+def fit_screens(sums: Floats, last_model: Floats, scenes: Scenes, thermal: bool) -> Fit:
+    """Every place has every screen, so their Gram matrices differ only in the value's row."""
+    typical_mm = max(median(scenes.atmosphere_mm[scenes.screen_weight > 0]), 1e-3)
+    expected_mm = np.sqrt(GROUND_SEASON_MM**2 + season_mm(last_model) ** 2)
+    shared = scenes.screen_weight @ pairs_of(scenes.terms)
+    return solve(sums, prior(typical_mm, expected_mm, thermal), shared=shared)
+
+
+def refit_layers(
+    points: Scatterers, scenes: Scenes, track: Track, thermal: bool
+) -> tuple[Floats, Floats]:
+    """Brings both up to date. Returns the variance of each one's coefficients, (n, terms)."""
+    local = refit_local(points, scenes, track, thermal).variances * points.noise_mm[:, None] ** 2
     fit = fit_regional(points, scenes, thermal)
     spare = np.maximum(np.count_nonzero(scenes.screen_weight) - fit.fitted, 1)
     points.regional_model = fit.coefficients
-    return np.asarray(fit.cofactors * (fit.squares / spare)[:, None, None])
+    return local, fit.variances * (fit.squares / spare)[:, None]
 
 
 def screen_weight(atmosphere_mm: Floats | float, typical_mm: float) -> Floats:
@@ -93,36 +108,58 @@ def screen_weight(atmosphere_mm: Floats | float, typical_mm: float) -> Floats:
 def screen_sums(scenes: Scenes, scene: Ints, screen_mm: Floats) -> Floats:
     """What these screens, (n, scenes), add to `Scatterers.regional`."""
     weighted = screen_mm * scenes.screen_weight[scene]
-    return np.column_stack([weighted @ scenes.terms[scene], (weighted * screen_mm).sum(1)])
+    squares = np.einsum("ij,ij->i", weighted, screen_mm)
+    return np.vstack([np.dot(scenes.terms[scene].T, weighted.T), squares]).T
 
 
 def trend_rows(terms: Floats, values_mm: Floats, scene_weight: Floats) -> Floats:
     """What these values add to `Scatterers.trend`."""
-    return gram_of(terms, values_mm, scene_weight * np.isfinite(values_mm))[:, [OFFSET, YEARS]]
+    factors = scene_weight * terms[:, [OFFSET, YEARS]].T  # (2, scenes)
+    rows = np.empty((len(values_mm), 2, VALUE + 1), order="F")
+    known = np.isfinite(values_mm).astype(float)
+    for row, factor in enumerate(factors):
+        rows[:, row, :VALUE] = product(known, factor * terms.T)
+    rows[:, :, VALUE] = product(or_zero(values_mm), factors)
+    return rows
 
 
 def slide_window(points: Scatterers, scenes: Scenes) -> None:
     """Moves the oldest recent values into the sums. Call it before the new scene is appended."""
-    oldest = scenes.window[:1]
-    values_mm, weights = points.recent_mm[:, :1], points.recent_weight[:, :1]
-    points.settled += gram_of(scenes.terms[oldest], values_mm, weights)
-    points.settled_count += weights[:, 0] > 0
-    points.trend += trend_rows(scenes.terms[oldest], values_mm, scenes.weight[oldest])
+    oldest = scenes.window[0]
+    terms, known = scenes.terms[oldest], np.isfinite(points.recent_mm[:, 0])
+    if known.any():
+        value_mm = or_zero(points.recent_mm[:, 0]).astype(float)
+        weight = points.recent_weight[:, 0].astype(float)
+        # Entry by entry, which stays in the cache.
+        for entry, pair in enumerate(pairs_of(terms)):
+            points.settled[:, entry] += pair * weight
+        for entry, factor in enumerate((*terms, value_mm), PAIRS):
+            points.settled[:, entry] += factor * weight * value_mm
+        points.settled_count += weight > 0
+        for row, factor in enumerate(scenes.weight[oldest] * terms[[OFFSET, YEARS]]):
+            for column, term in enumerate(terms):
+                points.trend[:, row, column] += np.float32(factor * term) * known
+            points.trend[:, row, VALUE] += factor * value_mm
     for recent in (
         points.recent_mm,
         points.recent_weight,
         points.recent_decided,
         points.recent_screen_mm,
     ):
-        recent[:, :-1] = recent[:, 1:]
+        for column in range(WINDOW - 1):
+            recent[:, column] = recent[:, column + 1]
     points.recent_mm[:, -1], points.recent_weight[:, -1] = np.nan, 0
 
 
 def anomalies_mm(points: Scatterers, scenes: Scenes, passes: int = WINDOW) -> Floats:
     """How far the last values lie off the steady model; NaN for those from before it."""
     window = scenes.window[-passes:]
-    anomaly_mm = points.recent_mm[:, -passes:] - points.model @ scenes.terms[window].T
-    return np.where(window >= points.steady_since[:, None], anomaly_mm, np.nan)
+    anomaly_mm = points.recent_mm[:, -passes:] - product(points.model, scenes.terms[window])
+    young = np.flatnonzero(points.steady_since > window[0])
+    anomaly_mm[young] = np.where(
+        window >= points.steady_since[young, None], anomaly_mm[young], np.nan
+    )
+    return anomaly_mm
 
 
 def present_noise_mm(points: Scatterers, scenes: Scenes) -> Floats:
@@ -130,8 +167,3 @@ def present_noise_mm(points: Scatterers, scenes: Scenes) -> Floats:
     wobble_mm = np.abs(np.diff(anomalies_mm(points, scenes, PRESENT_PASSES), 2))
     # The median size of a second difference is 1.65 times the noise.
     return np.asarray(np.fmax(points.noise_mm, known_median(wobble_mm) / 1.65))
-
-
-def leverage(cofactors: Floats, scenes: Scenes) -> Floats:
-    """The variance of each model in the newest pass, against that of one value."""
-    return np.asarray(cofactors @ scenes.terms[-1] @ scenes.terms[-1])

@@ -6,9 +6,10 @@ import numpy as np
 
 from sinkwatch.estimator.basics.neighbours import NEIGHBOURS
 from sinkwatch.estimator.basics.phase import log_odds_stable
+from sinkwatch.estimator.basics.robust import or_zero
 from sinkwatch.estimator.model.design import VALUE
 from sinkwatch.estimator.model.layers import outlier_weight, refit_local, trend_rows
-from sinkwatch.estimator.model.least_squares import gram_of
+from sinkwatch.estimator.model.least_squares import ENTRIES, gram_of
 from sinkwatch.estimator.state import CONTINUITY, NONE, STEADY, WINDOW, Scatterers, Scenes
 from sinkwatch.estimator.track import Track
 from sinkwatch.values import Floats, Ints
@@ -45,7 +46,7 @@ class Admitted(NamedTuple):
 
 def admit(past: Past, scenes: Scenes, track: Track, thermal: bool) -> Admitted:
     terms, scene_weight = scenes.terms[past.scene], scenes.weight[past.scene]
-    points = _blank(past.pixel)
+    points = _blank(past.pixel, track)
     points.model = past.model
     points.noise_mm = np.sqrt(-2 * np.log(np.minimum(past.coherence, 0.99))) / track.rad_per_mm
     for _ in range(ROUNDS):
@@ -80,7 +81,7 @@ def admit(past: Past, scenes: Scenes, track: Track, thermal: bool) -> Admitted:
 
 def _births(residual_rad: Floats, std_rad: Floats) -> Ints:
     """The column in which each scatterer first exists: a new building has no earlier phase."""
-    odds = np.nan_to_num(log_odds_stable(residual_rad, std_rad))
+    odds = or_zero(log_odds_stable(residual_rad, std_rad))
     from_here = np.cumsum(odds[:, ::-1], axis=1)[:, ::-1]
     best = from_here.argmax(1)
     return np.where(from_here.max(1) - from_here[:, 0] > BIRTH_ODDS, best, 0)
@@ -92,19 +93,19 @@ def _fill_sums(
     old = max(len(terms) - WINDOW, 0)
     points.settled = gram_of(terms[:old], values_mm[:, :old], weights[:, :old])
     points.settled_count[:] = np.count_nonzero(weights[:, :old], axis=1)
-    points.trend = trend_rows(terms[:old], values_mm[:, :old], scene_weight[:old])
+    points.trend[:] = trend_rows(terms[:old], values_mm[:, :old], scene_weight[:old])
     points.recent_mm[:, old - len(terms) :] = values_mm[:, old:]
     points.recent_weight[:, old - len(terms) :] = weights[:, old:]
 
 
-def _blank(pixel: Ints) -> Scatterers:
+def _blank(pixel: Ints, track: Track) -> Scatterers:
     count = len(pixel)
 
     def whole(value: int, *shape: int) -> Ints:
-        return np.full((count, *shape), value, np.int32)
+        return np.full((count, *shape), value, np.int32, order="F")
 
     def single(value: float, *shape: int) -> Floats:
-        return np.full((count, *shape), value, np.float32)
+        return np.full((count, *shape), value, np.float32, order="F")
 
     return Scatterers(
         pixel=pixel,
@@ -112,13 +113,16 @@ def _blank(pixel: Ints) -> Scatterers:
         first_scene=whole(0),
         active=np.ones(count, bool),
         neighbours=whole(NONE, NEIGHBOURS),
+        position_m=track.position_m(pixel),
+        layover=track.layover(pixel).astype(np.float32),
+        height_per_coefficient_m=track.height_per_coefficient_m(pixel).astype(np.float32),
         recent_mm=single(np.nan, WINDOW),
         recent_weight=single(0, WINDOW),
         recent_decided=np.full((count, WINDOW), CONTINUITY, np.int8),
         recent_screen_mm=single(0, WINDOW),
-        settled=np.zeros((count, VALUE + 1, VALUE + 1)),
+        settled=np.zeros((count, ENTRIES), order="F"),
         settled_count=single(0),
-        trend=np.zeros((count, 2, VALUE + 1)),
+        trend=single(0, 2, VALUE + 1),
         regional=np.zeros((count, VALUE + 1)),
         model=np.zeros((count, VALUE)),
         regional_model=np.zeros((count, VALUE)),

@@ -58,7 +58,7 @@ def admit_late_series(state: State, stack: Stack, track: Track) -> tuple[Ints, A
     pixel = np.setdiff1d(_long_enough(values_mm), state.points.pixel)
     if not len(pixel) or not len(calm):
         return None
-    nearest = KDTree(track.position_m(calm.pixel)).query(track.position_m(pixel))[1]
+    nearest = KDTree(calm.position_m).query(track.position_m(pixel))[1]
     screen_mm = calm.recent_screen_mm[:, -len(scene) :]
     datum_mm = known_median(
         (values_mm[calm.pixel] - calm.recent_mm[:, -len(scene) :] - screen_mm).T

@@ -40,7 +40,7 @@ def mend_slips(state: State, track: Track, residual_mm: Floats) -> Floats:
     slipped &= ~(np.abs(residual_mm - anomalies_mm(points, state.scenes, 2)[:, 0]) < cycle_mm / 2)
     # On the edge of a block that has moved, a point's nearest may all lie outside it.
     leapt = np.flatnonzero(cycles)
-    tree = KDTree(track.position_m(points.pixel[leapt]))
+    tree = KDTree(points.position_m[leapt])
     slipped[leapt] &= tree.query(tree.data, [MIN_POINTS])[0][:, 0] > state.reach_m
     # The input's own return to the right count needs no witness.
     cycles *= slipped | (cycles == points.added_cycles)
