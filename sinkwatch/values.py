@@ -16,6 +16,7 @@ Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+Window = tuple[slice, slice]  # rows and columns
 
 # What a point's linear model multiplies, in the order of `SceneReport.terms` and
 # `Points.correction`.
@@ -115,7 +116,7 @@ class SceneReport:
 
 @dataclass(frozen=True)
 class Points:
-    """Every point a track has ever had, as now estimated. Later updates only append to it.
+    """Every point a track has ever had, as now estimated. Their order may change.
 
     (`row`, `col`, `generation`) names a point for good: a scatterer that appears where an earlier
     one was lost is the next generation.

@@ -10,8 +10,8 @@ from sinkwatch.estimator.changes.watch import conclude
 from sinkwatch.estimator.model.design import YEARS, has_temperatures
 from sinkwatch.estimator.model.layers import refit_layers
 from sinkwatch.estimator.refit import admit_new_points
-from sinkwatch.estimator.results import no_points, report_points, report_scene
-from sinkwatch.estimator.series import Changes, Snapshot, note_latest, past_of, revised_since
+from sinkwatch.estimator.results import no_update, report_points, report_scene
+from sinkwatch.estimator.series import Snapshot, note_latest, past_of, revised_since
 from sinkwatch.estimator.start import first_solution
 from sinkwatch.estimator.state import State
 from sinkwatch.estimator.track import Track
@@ -36,7 +36,7 @@ def advance(
     if state is None:
         started = start(stack, track) if newest + 1 >= track.min_scenes else None
         if started is None:
-            return None, Update([], no_points(), *Changes.none(), [])
+            return None, no_update()
         state, admitted = started
         outcome = conclude(state, track, acquisitions, sensors)
         changes = past_of(state, track, np.arange(len(state.points)), admitted)

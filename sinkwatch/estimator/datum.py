@@ -1,13 +1,15 @@
 """What counts as standing still. Radar measures only differences between points."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sinkwatch.estimator.model.design import COS, OFFSET, SIN, WARMING, YEARS
-from sinkwatch.estimator.model.layers import above_ground_m, ground_positions_m
+from sinkwatch.estimator.places import metres_per_degree
 from sinkwatch.estimator.sensors import line_of_sight_mm
-from sinkwatch.estimator.state import Scatterers, State
+from sinkwatch.estimator.state import Scatterers
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import TERMS, Floats, Mask, Points, SensorValues
+from sinkwatch.values import TERMS, Floats, Ints, Mask, Points, SensorValues
 
 # One pixel may be a bad one; a named area with fewer points than this is not used.
 MIN_REFERENCE_POINTS = 3
@@ -21,10 +23,23 @@ MIN_YEARS_FOR_SEASON = 1.5
 # A point stands still if its velocity is within this many standard deviations, or is this slow.
 STILL_SIGMAS = 2.0
 STILL_MM_YR = 3.0
+# More points than this add nothing to a median or a mode but time.
+MAX_VOTERS = 20_000
 _MEAN_SHIFTS = 20
 
 
-def named_reference(points: Scatterers, track: Track) -> Mask | None:
+class Standing(NamedTuple):
+    """Points before they have a datum."""
+
+    pixel: Ints
+    active: Mask
+    model: Floats  # both layers
+    height_m: Floats
+    lon: Floats
+    lat: Floats
+
+
+def named_reference(points: Scatterers | Standing, track: Track) -> Mask | None:
     """The points in the user's reference area, if there is one and it has enough of them."""
     if track.reference is None:
         return None
@@ -32,14 +47,14 @@ def named_reference(points: Scatterers, track: Track) -> Mask | None:
     return inside if inside.sum() >= MIN_REFERENCE_POINTS else None
 
 
-def reference_points(points: Scatterers, track: Track) -> Mask:
+def reference_points(points: Scatterers | Standing, track: Track) -> Mask:
     named = named_reference(points, track)
     if named is not None:
         return named
     return points.active if points.active.any() else ~points.active
 
 
-def keeps_datum(points: Scatterers, track: Track) -> bool:
+def keeps_datum(points: Scatterers | Standing, track: Track) -> bool:
     """Another processor's series have one, which holds unless the user names an area."""
     return track.kind == "series" and named_reference(points, track) is None
 
@@ -51,22 +66,29 @@ def screen_datum_mm(points: Scatterers, track: Track, screen_mm: Floats) -> Floa
     return np.asarray(np.median(screen_mm[reference_points(points, track)], axis=0))
 
 
-def datum(state: State, track: Track, sensors: SensorValues | None) -> Floats:
+def datum(points: Standing, terms: Floats, track: Track, sensors: SensorValues | None) -> Floats:
     """The model coefficients of stable ground."""
-    points = state.points
-    total = points.model + points.regional_model
-    stable = reference_points(points, track)
-    height_m = above_ground_m(points, track)
-    low = stable & (height_m <= np.quantile(height_m[stable], LOW_SHARE))
+    stable = np.flatnonzero(reference_points(points, track))
+    stable = stable[:: 1 + len(stable) // MAX_VOTERS]
+    height_m = points.height_m[stable]
+    low = stable[height_m <= np.quantile(height_m, LOW_SHARE)]
     result = np.zeros(len(TERMS))
     if not keeps_datum(points, track):
         centre = _commonest if named_reference(points, track) is None else np.median
-        result[YEARS] = centre(total[stable, YEARS])
-        result[[WARMING, COS, SIN]] = np.median(total[low][:, [WARMING, COS, SIN]], axis=0)
-    tied_mm_yr = _tied_mm_yr(state, track, sensors)
+        result[YEARS] = centre(points.model[stable, YEARS])
+        result[[WARMING, COS, SIN]] = np.median(points.model[low][:, [WARMING, COS, SIN]], axis=0)
+    tied_mm_yr = _tied_mm_yr(points, terms, track, sensors)
     if np.isfinite(tied_mm_yr):
         result[YEARS] = tied_mm_yr
     return result
+
+
+def lacks_reference_points(points: Points, track: Track) -> bool:
+    """Whether the user's reference area holds too few to be used."""
+    if track.reference is None:
+        return False
+    row, col = points.row - track.geometry.first_row, points.col - track.geometry.first_col
+    return np.count_nonzero(points.active & track.reference[row, col]) < MIN_REFERENCE_POINTS
 
 
 def lacks_stable_majority(points: Points, track: Track) -> bool:
@@ -78,26 +100,28 @@ def lacks_stable_majority(points: Points, track: Track) -> bool:
     return bool(2 * still.sum() < len(still))
 
 
-def _tied_mm_yr(state: State, track: Track, sensors: SensorValues | None) -> float:
+def _tied_mm_yr(
+    points: Standing, terms: Floats, track: Track, sensors: SensorValues | None
+) -> float:
     """The datum that gives the points around the reference sensor its velocity. NaN for none."""
     name = track.reference_sensor
     if sensors is None or name is None or name not in sensors.name:
         return np.nan
-    points, sensor = state.points, list(sensors.name).index(name)
-    place_m = track.project_m(sensors.lon[[sensor]], sensors.lat[[sensor]])
-    distance_m = np.linalg.norm(ground_positions_m(points, track) - place_m, axis=1)
+    sensor = list(sensors.name).index(name)
+    east_m, north_m = metres_per_degree(sensors.lat[sensor])
+    east_deg = (points.lon - sensors.lon[sensor] + 180) % 360 - 180
+    distance_m = np.hypot(east_deg * east_m, (points.lat - sensors.lat[sensor]) * north_m)
     distance_m[~points.active] = np.inf
     enough_m = np.sort(distance_m)[:MIN_REFERENCE_POINTS][-1]
     near = np.flatnonzero(distance_m <= max(enough_m, track.sensor_radius_m))
     los_mm = line_of_sight_mm(sensors, sensor, track.geometry, points.pixel[near[0]])
-    terms = state.scenes.terms[np.isfinite(los_mm)]
+    terms = terms[np.isfinite(los_mm)]
     if enough_m > MAX_TIE_M or len(terms) < MIN_TIE_VALUES:
         return np.nan
     seasonal = np.ptp(terms[:, YEARS]) >= MIN_YEARS_FOR_SEASON
     design = terms[:, [YEARS, OFFSET, COS, SIN] if seasonal else [YEARS, OFFSET]]
     sensor_mm_yr = np.linalg.lstsq(design, los_mm[np.isfinite(los_mm)])[0][0]
-    radar_mm_yr = np.median(points.model[near, YEARS] + points.regional_model[near, YEARS])
-    return float(radar_mm_yr - sensor_mm_yr)
+    return float(np.median(points.model[near, YEARS]) - sensor_mm_yr)
 
 
 def _commonest(values: Floats) -> float:

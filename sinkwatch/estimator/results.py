@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sinkwatch.estimator.datum import datum
+from sinkwatch.estimator.datum import Standing, datum
 from sinkwatch.estimator.model.design import BPERP, COS, OFFSET, SIN, VALUE, WARMING, YEARS
 from sinkwatch.estimator.model.layers import above_ground_m, trend_rows
+from sinkwatch.estimator.places import raised_place
+from sinkwatch.estimator.series import Changes
 from sinkwatch.estimator.state import NONE, STEADY, Scatterers, Scenes, State
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import TERMS, Acquisition, Floats, Points, SceneReport, SensorValues
+from sinkwatch.values import TERMS, Acquisition, Floats, Points, SceneReport, SensorValues, Update
 
 # Less than a year cannot show an annual cycle, so none is reported.
 MIN_YEARS_FOR_ANNUAL = 1.0
@@ -37,13 +39,25 @@ def no_points() -> Points:
     return Points(**arrays | {"active": np.zeros(0, bool), "correction": np.zeros((0, len(TERMS)))})
 
 
+def no_update() -> Update:
+    return Update([], no_points(), *Changes.none(), [])
+
+
 def report_points(
     state: State, track: Track, variance: Floats, thermal: bool, sensors: SensorValues | None
 ) -> Points:
     """`variance` is that of the model's coefficients, both layers together."""
     points, terms, geometry = state.points, state.scenes.terms, track.geometry
+    row, col = np.divmod(points.pixel, geometry.inside.shape[1])
+    incidence_deg, heading_deg = geometry.incidence_deg[row, col], geometry.heading_deg[row, col]
+    dem_error_m = above_ground_m(points, track)
+    lon, lat = raised_place(
+        geometry.lon[row, col], geometry.lat[row, col], dem_error_m, incidence_deg, heading_deg
+    )
+    both = points.model + points.regional_model
+    standing = Standing(points.pixel, points.active, both, dem_error_m, lon, lat)
     # The series regains the regional layer, and loses the datum and the DEM error's phase.
-    correction = points.regional_model - datum(state, track, sensors)
+    correction = points.regional_model - datum(standing, terms, track, sensors)
     total = points.model + correction
     trend_mm_yr = _trend_mm_yr(points, state.scenes) + correction[:, YEARS]
     correction[:, BPERP] = -points.model[:, BPERP]
@@ -56,9 +70,6 @@ def report_points(
 
     has_baselines = np.ptp(terms[:, BPERP]) > 0
     has_annual = not thermal and np.ptp(terms[:, YEARS]) >= MIN_YEARS_FOR_ANNUAL
-    dem_error_m = above_ground_m(points, track)
-    lon, lat = track.lon_lat(track.position_m(points.pixel, dem_error_m))
-    row, col = np.divmod(points.pixel, geometry.inside.shape[1])
     per_coefficient_m = track.height_per_coefficient_m(points.pixel)
     changed = points.behaviour != STEADY
     return Points(
@@ -68,9 +79,9 @@ def report_points(
         active=points.active.copy(),
         lon=lon,
         lat=lat,
-        height_m=geometry.height_m.flat[points.pixel] + dem_error_m,
-        incidence_deg=geometry.incidence_deg.flat[points.pixel],
-        heading_deg=geometry.heading_deg.flat[points.pixel],
+        height_m=geometry.height_m[row, col] + dem_error_m,
+        incidence_deg=incidence_deg,
+        heading_deg=heading_deg,
         dem_error_m=_only_if(has_baselines, dem_error_m),
         dem_error_std_m=_only_if(has_baselines, np.sqrt(variance[:, BPERP]) * per_coefficient_m),
         velocity_mm_yr=trend_mm_yr,
