@@ -7,6 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from sinkwatch.estimator.advance import advance
+from sinkwatch.estimator.tiles.join import join, tries_to_start
+from sinkwatch.estimator.tiles.layout import cut
+from sinkwatch.estimator.tiles.links import Links
+from sinkwatch.estimator.tiles.pieces import piece_of
 from sinkwatch.estimator.track import Track
 from sinkwatch.simulation import World
 from sinkwatch.values import (
@@ -23,6 +27,7 @@ from sinkwatch.values import (
     SensorValues,
     Stack,
     Update,
+    Window,
 )
 
 MOTION_KINDS = ("step", "acceleration")
@@ -55,7 +60,10 @@ class Run:
 
     def __init__(self, stack: Stack, track: Track, sensors: SensorValues | None = None) -> None:
         self.stack, self.track, self.sensors = stack, track, sensors
-        self.state: Any = None
+        self.tiles = cut(track)
+        self.states: list[Any] = [None] * len(self.tiles)
+        self._links = Links()
+        self._ids: dict[tuple[int, int, int], int] = {}
         self.scenes = 0
         self.reports: dict[int, SceneReport] = {}
         self._versions: dict[int, dict[int, Event]] = {}
@@ -66,11 +74,25 @@ class Run:
         """Goes on until `scenes` scenes (or all) are processed."""
         while self.scenes < len(self.stack.acquisitions[:scenes]):
             count = self.scenes + 1
-            stack = _Beginning(self.stack, self.stack.acquisitions[:count])
-            self.state, update = advance(self.state, stack, self.track, self._sensors(count))
-            self._keep(update)
+            sensors, pieces = self._sensors(count), {}
+            starts = tries_to_start(count, self.track, any(self.states))
+            for index, tile in enumerate(self.tiles):
+                if self.states[index] or starts:
+                    stack = _Beginning(self.stack, self.stack.acquisitions[:count], tile.window)
+                    state, update = advance(self.states[index], stack, tile.track, sensors)
+                    self.states[index] = state
+                    if state:
+                        pieces[index] = piece_of(tile, state, update)
+            self._links, update = join(self.tiles, pieces, self.track, sensors, self._links)
+            self._keep(update if len(self.tiles) == 1 else self._in_lasting_order(update))
             self.scenes = count
         return self
+
+    @property
+    def state(self) -> Any:
+        """Of a track that is one tile."""
+        (state,) = self.states
+        return state
 
     @property
     def los_mm(self) -> Floats:
@@ -102,6 +124,20 @@ class Run:
             return None
         motions = ("up_mm", "east_mm", "north_mm")
         return replace(self.sensors, **{m: getattr(self.sensors, m)[:, :count] for m in motions})
+
+    def _in_lasting_order(self, update: Update) -> Update:
+        """New points come last, as they do with one tile."""
+        points = update.points
+        names = zip(*(a.tolist() for a in (points.row, points.col, points.generation)), strict=True)
+        ids = np.array([self._ids.setdefault(name, len(self._ids)) for name in names], int)
+        order = ids.argsort()
+        return replace(
+            update,
+            points=Points(**{name: array[order] for name, array in vars(points).items()}),
+            revisions=replace(update.revisions, point=ids[update.revisions.point]),
+            measurements=replace(update.measurements, point=ids[update.measurements.point]),
+            events=[replace(event, points=ids[event.points]) for event in update.events],
+        )
 
     def _keep(self, update: Update) -> None:
         self.points = update.points
@@ -136,6 +172,7 @@ class _Beginning:
 
     whole: Stack
     acquisitions: Sequence[Acquisition]
+    window: Window
 
     def read(self, scene: int) -> Complexes:
-        return self.whole.read(range(len(self.acquisitions))[scene])
+        return self.whole.read(range(len(self.acquisitions))[scene])[self.window]

@@ -185,6 +185,14 @@ def _public_url(url: str) -> str:
     return url.rstrip("/")
 
 
+def _scheduler_address(address: str) -> str:
+    """Dask itself takes a bare HOST:PORT for TCP, and prints it with a scheme."""
+    parts = re.fullmatch(r"(?:(tcp|tls)://)?([\w.-]+|\[[0-9a-f:]+\]):(\d+)/?", address, re.I | re.A)
+    if not parts or not 0 < int(parts[3]) < 2**16:
+        raise ValueError("must be a Dask scheduler's address, as in tcp://HOST:8786")
+    return f"{(parts[1] or 'tcp').lower()}://{parts[2]}:{parts[3]}"
+
+
 def _tile_url(url: str) -> str:
     if "{s}" in url:
         raise ValueError("must name one server; replace {s} with one of its letters, such as a")
@@ -223,4 +231,5 @@ NotifyUrl = Annotated[SecretStr, AfterValidator(check_notify_url)]
 VariableName = Annotated[Name, AfterValidator(_variable_name)]
 Host = Annotated[Name, AfterValidator(_host)]
 PublicUrl = Annotated[Name, AfterValidator(_public_url)]
+SchedulerAddress = Annotated[Name, AfterValidator(_scheduler_address)]
 TileUrl = Annotated[Name, AfterValidator(_tile_url)]

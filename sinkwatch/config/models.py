@@ -28,6 +28,8 @@ FEWEST_SCENES = 5
 MAX_DIAMETER_M = 100.0
 # An idle daemon shows that it is alive once a second.
 MIN_STUCK_SECONDS = 2.0
+# As wide as the overlap between two tiles.
+SMALLEST_TILE_M = 1000
 
 
 class About(Table):
@@ -41,6 +43,7 @@ class Processing(Table):
     reference_sensor: fields.Name | None = None
     atmosphere_scale_m: fields.Number | None = Field(default=None, gt=0)
     cell_m: fields.Number = Field(default=100.0, ge=10, le=10_000)
+    tile_m: fields.Number | None = Field(default=None, ge=SMALLEST_TILE_M)
 
     @model_validator(mode="after")
     def _one_datum(self) -> Self:
@@ -117,6 +120,11 @@ class Daemon(Table):
     stuck_seconds: fields.Number = Field(default=3600.0, ge=MIN_STUCK_SECONDS)
 
 
+class Compute(Table):
+    threads: fields.Count | None = Field(default=None, ge=1)
+    scheduler: fields.SchedulerAddress | None = None
+
+
 class Dashboard(Table):
     host: fields.Host = "127.0.0.1"
     port: fields.Count = Field(default=8050, ge=0, le=65535)
@@ -156,6 +164,7 @@ class Site(Table):
     alerts: Alerts = Alerts()
     notify: tuple[Notify, ...] = ()
     daemon: Daemon = Daemon()
+    compute: Compute = Compute()
     dashboard: Dashboard = Dashboard()
     database: Database = Database()
     sensors: Sensors | None = None

@@ -1,11 +1,14 @@
-"""All that a track needs to go on after a restart, in one file that the database names.
+"""All that a track needs to go on after a restart: a note that the database names, in a folder
+with the state of each tile.
 
 A few earlier ones are kept, for replays to start from.
 """
 
 import hashlib
 import secrets
-from contextlib import suppress
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,33 +16,57 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection, Engine
 
 from sinkwatch.daemon.alerts.keeping import Replay
+from sinkwatch.daemon.compute.states import load_state
 from sinkwatch.db import rollback, tracks
 from sinkwatch.db.alerts import Alert
 from sinkwatch.db.tracks import Checkpoint
 from sinkwatch.errors import UserError
-from sinkwatch.estimator.state import STATE_VERSION, State, from_arrays, to_arrays
+from sinkwatch.estimator.state import STATE_VERSION
+from sinkwatch.estimator.tiles.links import Links, links_from_plain, plain_links
 from sinkwatch.ingest import DamagedStoreError
 from sinkwatch.ingest.store.files import read_file, write_file
 
-# Changes when the note beside the estimator's arrays can no longer be read as it was meant.
+# Changes when the note can no longer be read as it was meant.
 CHECKPOINT_VERSION = 1
 _VERSIONS = {"checkpoint_version": CHECKPOINT_VERSION, "state_version": STATE_VERSION}
-# Every nth checkpoint stays for so many passes: seven files at most. Readings are mostly late by
-# a pass or two, and a scene by a few.
+# Every nth checkpoint stays for so many passes: seven at most. Readings are mostly late by a pass
+# or two, and a scene by a few.
 KEPT = ((1, 3), (4, 8), (16, 32))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Where the estimator's state lies."""
+
+    folder: str  # among the track's checkpoints
+    tiles: tuple[int, ...] = ()  # those that have one
+    links: Links = field(default_factory=Links)
+
+    def path(self, checkpoints: Path, tile: int) -> Path:
+        return checkpoints / self.folder / f"tile-{tile:04d}.npz"
+
+
+def new_solution(scenes: int = 0) -> Solution:
+    """Under a new name, so that what is committed is never touched."""
+    return Solution(f"{scenes:06d}-{secrets.token_hex(4)}")
 
 
 @dataclass(frozen=True)
 class Progress:
     fingerprint: str  # of the settings
     digests: tuple[str, ...] = ()  # of the scenes processed, in order
-    state: State | None = None
+    solution: Solution = field(default_factory=new_solution)
     replay: Replay | None = None
     # The latest of each event, by key: those that are open and, in a replay, those it has closed.
     events: dict[int, Alert] = field(default_factory=dict)
     # Digests of the sensor values that the state depends on: each scene's, up to the last that
     # heeded them.
     heeded: tuple[str, ...] = ()
+    datum_problems: tuple[str, ...] = ()
+
+    @property
+    def has_results(self) -> bool:
+        return bool(self.solution.tiles)
 
 
 class UnusableCheckpointError(Exception):
@@ -54,7 +81,7 @@ def commit(connection: Connection, track: str, folder: Path, progress: Progress)
     """Make this the track's checkpoint, as of the caller's commit. Then call `prune`."""
     checkpoint, step = _save(folder, progress), len(progress.digests)
     tracks.set_checkpoint(connection, track, checkpoint, step)
-    if progress.state is not None:
+    if progress.has_results:
         rollback.keep(connection, track, step, checkpoint)
         kept = rollback.read_kept(connection, track)
         rollback.keep_only(connection, track, [each for each in kept if is_kept(each, step)])
@@ -65,40 +92,59 @@ def is_kept(step: int, newest: int) -> bool:
 
 
 def _save(folder: Path, progress: Progress) -> Checkpoint:
-    """Write durably under a new name, so that the committed checkpoint is never touched."""
-    path = folder / f"{len(progress.digests):06d}-{secrets.token_hex(4)}.npz"
-    arrays = {} if progress.state is None else to_arrays(progress.state)
+    # A replay writes a second note on the tiles that it starts from.
+    name = f"{progress.solution.folder}/note-{secrets.token_hex(4)}.npz"
     about = {
         **_VERSIONS,
         "fingerprint": progress.fingerprint,
         "digests": progress.digests,
+        "tiles": progress.solution.tiles,
+        "links": plain_links(progress.solution.links),
         "replay": _REPLAY.dump_python(progress.replay, mode="json"),
         "events": _EVENTS.dump_python(progress.events, mode="json"),
         "heeded": progress.heeded,
-        "arrays": list(arrays),
+        "datum_problems": progress.datum_problems,
     }
-    write_file(path, about, arrays)
-    return Checkpoint(path.name, _sha256(path))
+    write_file(folder / name, about, {})
+    return Checkpoint(name, _sha256(folder / name))
 
 
 def load(folder: Path, checkpoint: Checkpoint) -> Progress:
+    """Reads only the note. `verify` reads the tiles."""
     path = folder / checkpoint.name
     refuse_newer(folder, checkpoint)
-    try:
+    with _unusable_if_damaged():
         if _sha256(path) != checkpoint.sha256:
             raise DamagedStoreError(path)
         about, _ = read_file(path)
         if any(about[key] != version for key, version in _VERSIONS.items()):
             raise UnusableCheckpointError("the checkpoint is from an older sinkwatch")
-        _, arrays = read_file(path, about["arrays"])
+        solution = Solution(
+            path.parent.name, tuple(about["tiles"]), links_from_plain(about["links"])
+        )
+        for tile in solution.tiles:
+            solution.path(folder, tile).stat()
         return Progress(
             about["fingerprint"],
             tuple(about["digests"]),
-            from_arrays(arrays) if arrays else None,
+            solution,
             _REPLAY.validate_python(about["replay"]),
             _EVENTS.validate_python(about["events"]),
             tuple(about["heeded"]),
+            tuple(about["datum_problems"]),
         )
+
+
+def verify(folder: Path, solution: Solution) -> None:
+    with _unusable_if_damaged():
+        for tile in solution.tiles:
+            load_state(solution.path(folder, tile))
+
+
+@contextmanager
+def _unusable_if_damaged() -> Iterator[None]:
+    try:
+        yield
     except FileNotFoundError:
         raise UnusableCheckpointError("the checkpoint is missing") from None
     except (DamagedStoreError, KeyError, TypeError, ValueError):
@@ -119,14 +165,15 @@ def refuse_newer(folder: Path, checkpoint: Checkpoint) -> None:
 
 
 def prune(engine: Engine, track: str, folder: Path) -> None:
-    """Delete the files that the database does not name."""
+    """Delete the checkpoints that the database does not name."""
     with engine.connect() as connection:
         newest = tracks.read_tracks(connection)[track].checkpoint
         named = [newest, *rollback.read_kept(connection, track).values()]
-    for path in set(folder.glob("*.npz")) - {folder / each.name for each in named if each}:
-        path.unlink(missing_ok=True)
+    wanted = {(folder / each.name).parent for each in named if each}
+    for path in set(folder.glob("[0-9]*-*")) - wanted:
+        # A worker that was given up for dead may still be writing there; the next call has it.
+        shutil.rmtree(path, ignore_errors=True)
 
 
 def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return hashlib.sha256(path.read_bytes()).hexdigest()

@@ -1,7 +1,7 @@
 """A track as the daemon holds it: its inbox, its stored scenes and the estimator's settings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Protocol
@@ -13,6 +13,7 @@ from sinkwatch.daemon.checkpoints import Progress
 from sinkwatch.daemon.failures import Warnings
 from sinkwatch.daemon.sensors.values import SensorHistory
 from sinkwatch.db.tracks import TrackSettings
+from sinkwatch.estimator.tiles.layout import Tile, cut
 from sinkwatch.estimator.track import Track
 from sinkwatch.ground import Asset
 from sinkwatch.ingest import (
@@ -23,7 +24,7 @@ from sinkwatch.ingest import (
     read_area,
 )
 from sinkwatch.ingest.store.files import digest_of
-from sinkwatch.values import Geometry, Stack
+from sinkwatch.values import Geometry, Stack, Window
 
 
 class Store(Protocol):
@@ -36,8 +37,8 @@ class Store(Protocol):
         """In time order. Reads no file."""
         ...
 
-    def stack(self, count: int) -> Stack:
-        """The first `count` of them."""
+    def stack(self, count: int, window: Window | None = None) -> Stack:
+        """The first `count` of them, or that part of each."""
         ...
 
 
@@ -51,6 +52,7 @@ class Feed:
     sensors: SensorHistory  # as of the last `resume`
     warnings: Warnings
     progress: Progress | None = None  # as last committed; None when it must be loaded
+    _cut: tuple[Track, list[Tile]] | None = field(default=None, init=False)
 
     @property
     def name(self) -> str:
@@ -59,6 +61,12 @@ class Feed:
     @property
     def checkpoint_folder(self) -> Path:
         return self.store.folder / "checkpoints"
+
+    @property
+    def tiles(self) -> list[Tile]:
+        if self._cut is None or self._cut[0] is not self.track:
+            self._cut = self.track, cut(self.track)
+        return self._cut[1]
 
     def passes(self) -> list[datetime]:
         return [scene.acquisition.time for scene in self.store.scenes()]
@@ -82,6 +90,7 @@ def estimator_track(site: config.Site, geometry: Geometry, assets: Sequence[Asse
         tunnels=tuple(shapely.get_coordinates(axis) for axis in axes),
         reference_sensor=processing.reference_sensor,
         sensor_radius_m=site.sensors.radius_m if site.sensors else Track.sensor_radius_m,
+        tile_m=processing.tile_m,
     )
 
 
@@ -89,7 +98,7 @@ def track_settings(name: str, store_fingerprint: str, track: Track) -> TrackSett
     """Its fingerprint is of all the settings that results depend on."""
     settings = [
         store_fingerprint,
-        [track.min_scenes, track.atmosphere_scale_m, track.min_size_mm],
+        [track.min_scenes, track.atmosphere_scale_m, track.min_size_mm, track.tile_m],
         [track.reference_sensor, track.sensor_radius_m],
         [axis.tolist() for axis in track.tunnels],
     ]

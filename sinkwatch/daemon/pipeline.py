@@ -18,6 +18,7 @@ from sinkwatch.daemon.assess.assessor import Assessor
 from sinkwatch.daemon.assess.cells import update_cells
 from sinkwatch.daemon.background import keep_background
 from sinkwatch.daemon.checkpoints import Progress
+from sinkwatch.daemon.compute.tracks import next_scene
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.failures import log_failure
 from sinkwatch.daemon.feeds import Feed
@@ -28,8 +29,7 @@ from sinkwatch.daemon.sensors.intake import SensorFeed, take_files
 from sinkwatch.daemon.sensors.posts import take_posts
 from sinkwatch.db import results, tracks
 from sinkwatch.db.alerts import OPEN_STATES, Alert
-from sinkwatch.estimator.advance import advance
-from sinkwatch.estimator.datum import lacks_stable_majority, named_reference
+from sinkwatch.estimator.datum import datum_problems
 from sinkwatch.ingest import Listing
 from sinkwatch.values import Ints, Update
 
@@ -41,10 +41,6 @@ BACKGROUND = "the map's background"  # likewise
 CELLS = "vertical and east motion"  # likewise
 # A reading dated further ahead is mistyped, and would make all the others look stale.
 CLOCK_SLACK = timedelta(days=1)
-NO_MAJORITY = (
-    "there is no stable majority of points, so zero velocity is a guess; name stable ground in "
-    "[processing] reference, or a GNSS station in reference_sensor"
-)
 
 
 @dataclass(frozen=True)
@@ -58,7 +54,8 @@ class Pipeline:
     audience: queue.Audience
     archive: Archive
     control: Control
-    cell_m: float = 100.0
+    compute: config.Compute
+    cell_m: float
 
 
 @dataclass
@@ -85,7 +82,7 @@ def poll(pipeline: Pipeline) -> Poll:
     waiting = []
     for feed in feeds:
         with _guarded(pipeline, feed, outcome):
-            done = len(resume(engine, feed).digests)
+            done = len(resume(engine, feed, pipeline.compute).digests)
             waiting += [(scene.acquisition.time, feed) for scene in feed.store.scenes()[done:]]
     waiting.sort(key=lambda scene: (scene[0], scene[1].name))
     for time, feed in control.each(waiting, "Processing"):
@@ -130,11 +127,11 @@ def assess_readings(pipeline: Pipeline, until: datetime, *, quietly: bool = Fals
 
 def process_scene(pipeline: Pipeline, feed: Feed, progress: Progress) -> Progress:
     """One new scene. Its rows, checkpoint, alerts and messages commit together or not at all."""
-    count, undoable = len(progress.digests) + 1, progress.state is not None
-    scene, sensors = feed.store.scenes()[count - 1], feed.sensors.up_to(count)
+    count, undoable = len(progress.digests) + 1, progress.has_results
+    scene = feed.store.scenes()[count - 1]
     time = scene.acquisition.time
 
-    state, update = advance(progress.state, feed.store.stack(count), feed.track, sensors)
+    solution, update = next_scene(feed, progress, pipeline.compute)
 
     with pipeline.engine.begin() as connection:
         point_ids = results.store_update(connection, feed.name, update, undoable=undoable)
@@ -146,13 +143,11 @@ def process_scene(pipeline: Pipeline, feed: Feed, progress: Progress) -> Progres
             queue.announce(connection, pipeline.audience, changes)
         digests = (*progress.digests, scene.digest)
         heeded = feed.sensors.digests[:count] if update.heeds_sensors else progress.heeded
-        progress = Progress(progress.fingerprint, digests, state, replay, events, heeded)
+        doubts = datum_problems(update.points, feed.track)
+        progress = Progress(progress.fingerprint, digests, solution, replay, events, heeded, doubts)
         checkpoints.commit(connection, feed.name, feed.checkpoint_folder, progress)
 
     _log_scene(feed, count, update)
-    if count == len(feed.store.scenes()):
-        unstable = lacks_stable_majority(update.points, feed.track)
-        feed.warnings.report("majority", [NO_MAJORITY] if unstable else [])
     log_news(changes)
     checkpoints.prune(pipeline.engine, feed.name, feed.checkpoint_folder)
     results.tidy(pipeline.engine)
@@ -230,7 +225,7 @@ def _guarded(pipeline: Pipeline, subject: Feed | str, outcome: Poll) -> Iterator
     except Exception as error:
         pipeline.assessor.forget()  # it may hold results that were rolled back
         if isinstance(subject, Feed):
-            subject.progress = None  # the estimator may have changed it in place
+            subject.progress = None  # loading it again finds a damaged checkpoint
             subject = subject.name
         outcome.failed.add(subject)
         log_failure(subject.strip("[]"), error)
@@ -239,21 +234,13 @@ def _guarded(pipeline: Pipeline, subject: Feed | str, outcome: Poll) -> Iterator
 def _check_reference(feed: Feed) -> None:
     if feed.progress is None:
         return
-    state, sensor = feed.progress.state, feed.track.reference_sensor
-    if sensor is not None:
+    feed.warnings.report("datum", list(feed.progress.datum_problems))
+    if (sensor := feed.track.reference_sensor) is not None:
         problem = (
             f'[processing] reference_sensor "{sensor}" is not among the sensors with a position, '
             "so stable ground is found automatically; check its spelling and letter case"
         )
         feed.warnings.report("reference", [] if feed.sensors.knows(sensor) else [problem])
-    if state is None or feed.track.reference is None:
-        return
-    problem = (
-        "[processing] reference holds too few points, so stable ground is found automatically; "
-        "enlarge it, or move it onto buildings"
-    )
-    too_few = named_reference(state.points, feed.track) is None
-    feed.warnings.report("reference", [problem] if too_few else [])
 
 
 def _log_scene(feed: Feed, count: int, update: Update) -> None:

@@ -7,16 +7,15 @@ from dataclasses import replace
 
 from sqlalchemy import Connection, Engine
 
+from sinkwatch import config
 from sinkwatch.daemon import checkpoints
 from sinkwatch.daemon.alerts.keeping import Replay
 from sinkwatch.daemon.checkpoints import Progress, UnusableCheckpointError
+from sinkwatch.daemon.compute.tracks import current_points
 from sinkwatch.daemon.feeds import Feed
 from sinkwatch.db import results, rollback, tracks
 from sinkwatch.errors import UnavailableError
-from sinkwatch.estimator.advance import current_points
-from sinkwatch.estimator.state import State
 from sinkwatch.ingest import StoredScene
-from sinkwatch.values import Points
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +23,7 @@ log = logging.getLogger(__name__)
 MIN_STORED_SHARE = 0.5
 
 
-def resume(engine: Engine, feed: Feed) -> Progress:
+def resume(engine: Engine, feed: Feed, compute: config.Compute) -> Progress:
     """Progress that holds for the present settings, scenes and readings; a replay's if need be."""
     progress, feed.progress = feed.progress, None
     stored = feed.store.scenes()
@@ -34,19 +33,33 @@ def resume(engine: Engine, feed: Feed) -> Progress:
         _list_scenes(connection, feed.name, stored)
         feed.sensors.refresh(connection, feed.passes())
         try:
-            if progress is None and record.checkpoint is not None:
-                progress = checkpoints.load(feed.checkpoint_folder, record.checkpoint)
-            progress = progress or Progress(feed.settings.fingerprint)
+            progress = progress or _load(feed, record)
             cause = _why_outdated(progress, feed)
         except UnusableCheckpointError as error:
             cause = str(error)
         if progress is None or cause:
-            progress = _start_replay(connection, feed, cause)
-        elif progress.state and record.datum_digest != feed.datum_digest(len(progress.digests)):
-            _renew_datum(connection, feed, progress.state, len(progress.digests))
+            progress = _start_replay(connection, feed, cause, compute)
+        elif _has_old_datum(feed, record, progress):
+            results.store_points(connection, feed.name, current_points(feed, progress, compute))
+            tracks.set_datum_digest(connection, feed.name, feed.datum_digest(len(progress.digests)))
+            log.info("%s: tied anew to the readings of %s", feed.name, feed.track.reference_sensor)
     checkpoints.prune(engine, feed.name, feed.checkpoint_folder)
     feed.progress = progress
     return progress
+
+
+def _load(feed: Feed, record: tracks.Track) -> Progress:
+    if record.checkpoint is None:
+        return Progress(feed.settings.fingerprint)
+    progress = checkpoints.load(feed.checkpoint_folder, record.checkpoint)
+    # A large track's tiles take a while to read, which a run with nothing to do is spared.
+    if len(progress.digests) < len(feed.store.scenes()) or _has_old_datum(feed, record, progress):
+        checkpoints.verify(feed.checkpoint_folder, progress.solution)
+    return progress
+
+
+def _has_old_datum(feed: Feed, record: tracks.Track, progress: Progress) -> bool:
+    return progress.has_results and record.datum_digest != feed.datum_digest(len(progress.digests))
 
 
 def _why_outdated(progress: Progress, feed: Feed) -> str:
@@ -67,10 +80,12 @@ def _why_outdated(progress: Progress, feed: Feed) -> str:
     return f"the scene of {first.acquisition.time:%Y-%m-%d} {what}"
 
 
-def _start_replay(connection: Connection, feed: Feed, cause: str) -> Progress:
+def _start_replay(
+    connection: Connection, feed: Feed, cause: str, compute: config.Compute
+) -> Progress:
     stored = feed.store.scenes()
     earlier = _newest_that_holds(connection, feed)
-    if earlier is None or earlier.state is None:
+    if earlier is None:
         progress = Progress(feed.settings.fingerprint, replay=Replay(cause))
         results.clear_results(connection, feed.name)
     else:
@@ -78,7 +93,7 @@ def _start_replay(connection: Connection, feed: Feed, cause: str) -> Progress:
         # A checkpoint from within a replay knows only the events since that one's start.
         after = earlier.replay.after if earlier.replay else stored[done - 1].acquisition.time
         progress = replace(earlier, replay=Replay(cause, after))
-        results.roll_back(connection, feed.name, done, _points(feed, earlier.state, done))
+        results.roll_back(connection, feed.name, done, current_points(feed, earlier, compute))
     done = len(progress.digests)
     log.warning(
         "%s: %s; replaying %d of %d scenes", feed.name, cause, len(stored) - done, len(stored)
@@ -94,19 +109,9 @@ def _newest_that_holds(connection: Connection, feed: Feed) -> Progress | None:
             with suppress(UnusableCheckpointError):
                 progress = checkpoints.load(feed.checkpoint_folder, checkpoint)
                 if not _why_outdated(progress, feed):
+                    checkpoints.verify(feed.checkpoint_folder, progress.solution)
                     return progress
     return None
-
-
-def _renew_datum(connection: Connection, feed: Feed, state: State, scenes: int) -> None:
-    results.store_points(connection, feed.name, _points(feed, state, scenes))
-    tracks.set_datum_digest(connection, feed.name, feed.datum_digest(scenes))
-    log.info("%s: tied anew to the readings of %s", feed.name, feed.track.reference_sensor)
-
-
-def _points(feed: Feed, state: State, scenes: int) -> Points:
-    acquisitions = feed.store.stack(scenes).acquisitions
-    return current_points(state, acquisitions, feed.track, feed.sensors.up_to(scenes))
 
 
 def _check_store(feed: Feed, record: tracks.Track) -> None:

@@ -19,6 +19,7 @@ from sinkwatch.daemon.alerts.watch import GapWatch
 from sinkwatch.daemon.archive import Archive
 from sinkwatch.daemon.assess.assessor import Assessor
 from sinkwatch.daemon.assess.rules import Rules
+from sinkwatch.daemon.compute.workers import check_installed
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.feeds import Feed
 from sinkwatch.daemon.notify.delivery import Recipient, deliver, open_recipient
@@ -71,7 +72,8 @@ class Daemon:
             audience,
             archive,
             self.control,
-            cell_m=site.processing.cell_m,
+            site.compute,
+            site.processing.cell_m,
         )
 
     def _centre(self) -> tuple[float, float] | None:
@@ -98,6 +100,7 @@ class Daemon:
 
 @contextmanager
 def open_daemon(site: Site, control: Control, *, settle: bool) -> Iterator[Daemon]:
+    check_installed(site.compute)
     recipients = [open_recipient(entry) for entry in site.notify]
     assets = [
         replace(asset, baseline=asset.baseline or site.alerts.baseline)

@@ -1,7 +1,7 @@
 """The estimator's one entry: a stack that has grown by a scene in, what that changes out."""
 
 from collections.abc import Sequence
-from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from sinkwatch.estimator.state import State
 from sinkwatch.estimator.track import Track
 from sinkwatch.estimator.unwrapped.admission import admit_late_series, first_series
 from sinkwatch.estimator.update import extend
-from sinkwatch.values import Acquisition, Floats, Points, SensorValues, Stack, Update
+from sinkwatch.values import Acquisition, Floats, SensorValues, Stack, Update
 
 
 def advance(
@@ -60,13 +60,13 @@ def advance(
     )
 
 
-def current_points(
+def current_update(
     state: State, acquisitions: Sequence[Acquisition], track: Track, sensors: SensorValues | None
-) -> Points:
-    """The last update's points, tied anew to the reference sensor. The state is left as it is."""
+) -> Update:
+    """Only the points, tied anew to the reference sensor. Do not advance this state further."""
     thermal = has_temperatures(acquisitions)
-    variance = _refit_models(deepcopy(state), track, thermal)
-    return report_points(state, track, variance, thermal, sensors)
+    variance = _refit_models(state, track, thermal)
+    return replace(no_update(), points=report_points(state, track, variance, thermal, sensors))
 
 
 def _refit_models(state: State, track: Track, thermal: bool) -> Floats:

@@ -27,6 +27,15 @@ STILL_MM_YR = 3.0
 MAX_VOTERS = 20_000
 _MEAN_SHIFTS = 20
 
+NO_MAJORITY = (
+    "there is no stable majority of points, so zero velocity is a guess; name stable ground in "
+    "[processing] reference, or a GNSS station in reference_sensor"
+)
+SMALL_REFERENCE = (
+    "[processing] reference holds too few points, so stable ground is found automatically; "
+    "enlarge it, or move it onto buildings"
+)
+
 
 class Standing(NamedTuple):
     """Points before they have a datum."""
@@ -83,21 +92,19 @@ def datum(points: Standing, terms: Floats, track: Track, sensors: SensorValues |
     return result
 
 
-def lacks_reference_points(points: Points, track: Track) -> bool:
-    """Whether the user's reference area holds too few to be used."""
-    if track.reference is None:
-        return False
-    row, col = points.row - track.geometry.first_row, points.col - track.geometry.first_col
-    return np.count_nonzero(points.active & track.reference[row, col]) < MIN_REFERENCE_POINTS
-
-
-def lacks_stable_majority(points: Points, track: Track) -> bool:
-    """Whether the datum is left to a majority that does not share one velocity."""
-    if track.kind == "series" or track.reference is not None or track.reference_sensor:
-        return False
+def datum_problems(points: Points, track: Track) -> tuple[str, ...]:
+    """What the user should know about the ground that was taken to be stable."""
+    if not len(points.row):
+        return ()
+    if track.reference is not None:
+        row, col = points.row - track.geometry.first_row, points.col - track.geometry.first_col
+        named = np.count_nonzero(points.active & track.reference[row, col])
+        return (SMALL_REFERENCE,) if named < MIN_REFERENCE_POINTS else ()
+    if track.kind == "series" or track.reference_sensor:
+        return ()
     limit_mm_yr = np.maximum(STILL_SIGMAS * points.velocity_std_mm_yr, STILL_MM_YR)
     still = (np.abs(points.velocity_mm_yr) <= limit_mm_yr)[points.active]
-    return bool(2 * still.sum() < len(still))
+    return (NO_MAJORITY,) if 2 * still.sum() < len(still) else ()
 
 
 def _tied_mm_yr(

@@ -29,6 +29,7 @@ class Track:
     reference_sensor: str | None = None  # gives the velocity of the points around it
     sensor_radius_m: float = 50.0
     kind: StackKind = "echoes"
+    tile_m: float | None = None  # the side of a tile; None follows the size of the pixels
 
     @property
     def wrapped(self) -> bool:

@@ -16,7 +16,7 @@ import pytest
 from sinkwatch import __version__
 from sinkwatch.cli import main
 from sinkwatch.config.credentials import password_fits
-from sinkwatch.daemon import pipeline
+from sinkwatch.daemon.compute import jobs
 from sinkwatch.dashboard.safety import Keyring
 from sinkwatch.db.alerts import add_alert
 from tests.daemon.sites import SCENES, Site
@@ -129,7 +129,7 @@ def test_a_port_in_use_exits_1(call, site):
 
 
 def test_a_failure_exits_1_and_the_scene_stays_pending(call, site, monkeypatch):
-    monkeypatch.setattr(pipeline, "advance", lambda *_: 1 / 0)
+    monkeypatch.setattr(jobs, "advance", lambda *_: 1 / 0)
     site.deliver([0])
     done = call("run", site.folder, "--once")
     assert done.code == 1

@@ -113,7 +113,7 @@ def test_an_unusable_checkpoint_and_an_emptied_inbox(
             site.run()
         site.run([STEP])
     site.empty_inbox()
-    paths = sorted(site.checkpoints.iterdir())
+    paths = sorted(site.checkpoints.glob("*/tile-*"))
     if fault == "missing":
         shutil.rmtree(site.checkpoints)
     elif fault == "damaged":

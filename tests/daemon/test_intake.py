@@ -7,7 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from sinkwatch.daemon import intake, pipeline
+from sinkwatch.daemon import intake
+from sinkwatch.daemon.compute import jobs
 from sinkwatch.daemon.pipeline import poll
 from sinkwatch.errors import UnavailableError
 from sinkwatch.ingest.formats.raster import RasterFormat
@@ -130,14 +131,14 @@ def test_scenes_are_processed_in_time_order_across_tracks(two_tracks, caplog):
 
 
 def test_a_track_that_fails_holds_up_no_other(two_tracks, monkeypatch):
-    advance = pipeline.advance
+    advance = jobs.advance
 
     def fail_second(state, stack, track, sensors):
         if track.geometry.wavelength_m == 0.0555:
             raise FloatingPointError
         return advance(state, stack, track, sensors)
 
-    monkeypatch.setattr(pipeline, "advance", fail_second)
+    monkeypatch.setattr(jobs, "advance", fail_second)
     with pytest.raises(UnavailableError, match="failed for second;"):
         two_tracks.run()
     assert two_tracks.processed() == 2

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.replay import Run, replay
 from benchmarks.scoring import Solution, rms, scatterer_of, score_calm
-from sinkwatch.estimator.advance import current_points
+from sinkwatch.estimator.advance import current_update
 from sinkwatch.estimator.state import from_arrays, to_arrays
 from sinkwatch.estimator.track import Track
 from sinkwatch.simulation import Plot
@@ -141,5 +141,5 @@ def test_a_gnss_station_gives_the_velocity_that_the_whole_site_shares():
 
     # Moving east is moving away from this radar, which flies north and looks right.
     sensors = replace(sensors, east_mm=10 * world.years[None])
-    again = current_points(run.state, world.stack().acquisitions, track, sensors)
+    again = current_update(run.state, world.stack().acquisitions, track, sensors).points
     np.testing.assert_allclose(again.velocity_mm_yr - run.points.velocity_mm_yr, -6.16, atol=0.05)

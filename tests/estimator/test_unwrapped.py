@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sinkwatch.estimator.advance import advance
-from sinkwatch.estimator.datum import lacks_stable_majority
+from sinkwatch.estimator.datum import datum_problems
 from sinkwatch.estimator.track import Track
 from sinkwatch.ingest.series.viewing import Places, Stated, make_geometry
 from sinkwatch.values import Acquisition
@@ -44,7 +44,7 @@ def follow(motion_mm, place_m=PLACE_M, kind="series", **choices):
         measured_mm[update.points.row[values.point], values.scene] = values.measured_mm
         events |= {event.key: event for event in update.events}
     measured_mm[update.points.row] += update.points.correction @ state.scenes.terms.T
-    assert not lacks_stable_majority(update.points, track) or kind == "network"
+    assert not datum_problems(update.points, track) or kind == "network"
     return update, [*events.values()], measured_mm
 
 

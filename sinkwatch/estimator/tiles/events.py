@@ -2,34 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 
 from sinkwatch.estimator.basics.graph import components
+from sinkwatch.estimator.tiles.links import Links, Part
 from sinkwatch.estimator.tiles.pieces import Piece
-from sinkwatch.values import AlertState, Event, Ints
+from sinkwatch.values import AlertState, Event
 
 _OPEN = ("provisional", "confirmed")
-
-
-@dataclass(frozen=True)
-class Part:
-    """A tile's event as last seen. Its points are positions among that tile's own."""
-
-    tile: int
-    event: Event
-    reach: Ints  # the places of all its points, the neighbours' too
-    key: int = 0  # of the track's event; 0 while it belongs to none
-
-
-@dataclass(frozen=True)
-class Links:
-    """The parts of the track's open events. Each event's first part is the one that raised it."""
-
-    parts: Sequence[Part] = field(default=())
-    next_key: int = 1
 
 
 def join_events(

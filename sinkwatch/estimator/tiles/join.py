@@ -11,9 +11,11 @@ from sinkwatch.estimator.datum import Standing, datum, reference_points
 from sinkwatch.estimator.model.design import BPERP, COS, OFFSET, SIN, WARMING, YEARS
 from sinkwatch.estimator.model.layers import GROUND_QUANTILE
 from sinkwatch.estimator.places import raised_place
+from sinkwatch.estimator.refit import next_refit
 from sinkwatch.estimator.results import no_update
-from sinkwatch.estimator.tiles.events import Links, join_events
+from sinkwatch.estimator.tiles.events import join_events
 from sinkwatch.estimator.tiles.layout import Tile
+from sinkwatch.estimator.tiles.links import Links
 from sinkwatch.estimator.tiles.pieces import Piece
 from sinkwatch.estimator.tiles.tie import tie
 from sinkwatch.estimator.track import Track
@@ -28,6 +30,14 @@ from sinkwatch.values import (
 )
 
 Columns = TypeVar("Columns", Points, Revisions, Measurements)
+
+
+def tries_to_start(scenes: int, track: Track, others_have: bool) -> bool:
+    """Whether a tile without a solution seeks one. Open water would do so in vain for ever."""
+    due = track.min_scenes
+    while others_have and due < scenes:
+        due = next_refit(due)
+    return scenes >= due
 
 
 def join(
@@ -120,6 +130,8 @@ def _one_datum(
     tile = np.repeat(np.arange(len(pieces)), [len(piece.model) for piece in pieces])
     stable = np.bincount(tile[reference_points(standing, track)], minlength=len(pieces))
     between_mm_yr = _between_tiles_mm_yr(screen_mm - stable @ screen_mm / stable.sum(), terms)
+    # As within a tile, the datum was measured through the same air as any point.
+    between_mm_yr = np.hypot(between_mm_yr, np.median(between_mm_yr))
     points = replace(
         points, velocity_std_mm_yr=np.hypot(points.velocity_std_mm_yr, between_mm_yr[tile])
     )

@@ -20,7 +20,7 @@ from sinkwatch.ingest.store.files import (
 )
 from sinkwatch.ingest.store.grids import GridChangedError
 from sinkwatch.ingest.store.scenes import StoredScene
-from sinkwatch.values import Acquisition, Floats, Geometry, Stack
+from sinkwatch.values import Acquisition, Floats, Geometry, Stack, Window
 
 # Changes when the same parts would make another series, so that the stored one is made anew.
 COMPOSITION_VERSION = 1
@@ -112,8 +112,9 @@ class SeriesStore:
     def scenes(self) -> list[StoredScene]:
         return self._scenes
 
-    def stack(self, count: int) -> Stack:
-        return _Stack([scene.acquisition for scene in self._scenes[:count]], self.series.motion_mm)
+    def stack(self, count: int, window: Window | None = None) -> Stack:
+        motion_mm = self.series.motion_mm[:, *window or ()]
+        return _Stack([scene.acquisition for scene in self._scenes[:count]], motion_mm)
 
     def refresh(self) -> bool:
         """Brings the series up to date with the parts. Returns whether they had changed."""

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import shapely
 
-from sinkwatch.daemon import pipeline, resume
+from sinkwatch.daemon.compute import jobs
 from sinkwatch.db.ground import passes
 from sinkwatch.db.ground.assets import read_assets
-from sinkwatch.estimator.advance import advance, current_points
+from sinkwatch.estimator.advance import advance, current_update
 from sinkwatch.values import Measurements, Revisions
 from tests.conftest import fresh_database
 from tests.daemon.sites import SCENES, STEP, Site, assert_same_series, place, stop_after, world
@@ -57,7 +57,7 @@ def calls(monkeypatch):
             heeds_sensors=True,
         )
 
-    monkeypatch.setattr(pipeline, "advance", heeding)
+    monkeypatch.setattr(jobs, "advance", heeding)
     return calls
 
 
@@ -213,10 +213,11 @@ def test_late_readings_give_the_real_estimator_the_same_series(site, tmp_path, e
 
 def test_a_reference_sensor_moves_the_datum_without_a_replay(site, calls, monkeypatch):
     def tied(state, acquisitions, track, sensors):
-        points = current_points(state, acquisitions, replace(track, reference_sensor=None), None)
-        return replace(points, velocity_mm_yr=np.full(len(points.row), np.nansum(sensors.up_mm)))
+        update = current_update(state, acquisitions, replace(track, reference_sensor=None), None)
+        velocity_mm_yr = np.full(len(update.points.row), np.nansum(sensors.up_mm))
+        return replace(update, points=replace(update.points, velocity_mm_yr=velocity_mm_yr))
 
-    monkeypatch.setattr(resume, "current_points", tied)
+    monkeypatch.setattr(jobs, "current_update", tied)
     site.add_sensors()
     site.configure('[processing]\nreference_sensor = "A"')
     send(site, 2, 1)

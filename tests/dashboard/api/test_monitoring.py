@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from prometheus_client.parser import text_string_to_metric_families
 
 from sinkwatch.config import load_site
-from sinkwatch.daemon import pipeline
+from sinkwatch.daemon.compute import jobs
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.schedule import scheduled
 from sinkwatch.daemon.service import open_daemon
@@ -61,7 +61,7 @@ def test_health_follows_processing(tmp_path, embedded_url, monkeypatch):
     site = Site(tmp_path / "site", embedded_url)
     site.configure("[daemon]\npoll_seconds = 0.05\nsettle_seconds = 0\nstuck_seconds = 100")
     site.deliver(range(3))
-    advance, now = pipeline.advance, [0.0]
+    advance, now = jobs.advance, [0.0]
     arrived, go_on, broken = threading.Semaphore(0), threading.Semaphore(0), threading.Event()
 
     def held(*arguments):
@@ -76,7 +76,7 @@ def test_health_follows_processing(tmp_path, embedded_url, monkeypatch):
         assert answer.status_code == (200 if answer.text == "ok\n" else 503)
         return answer.text
 
-    monkeypatch.setattr(pipeline, "advance", held)
+    monkeypatch.setattr(jobs, "advance", held)
     with open_daemon(load_site(site.folder), Control(), settle=True) as daemon:
         daemon.pulse.clock = lambda: now[0]
         client = build_app(daemon.engine, Reach(), Keyring(), pulse=daemon.pulse).test_client()
