@@ -16,6 +16,7 @@ TURBULENCE_MM = 1.5  # typical difference in delay between places 1 km apart
 TROPOSPHERE_M = 2000.0  # turbulence is three-dimensional below this scale, and flat above it
 ORBIT_RAMP_MM_PER_M = 0.3e-3
 SCREEN_CELLS = 256
+SCREEN_MAX_CELL_M = 100.0  # a large city gets more cells, or its air would be smoother
 SCREEN_MIN_SIZE_M = 4000.0  # the screen is periodic, so it must be far wider than 1 km
 
 
@@ -65,8 +66,9 @@ def atmosphere_mm(
     scatterers: Scatterers, size_m: float, summer: float, rng: np.random.Generator
 ) -> Floats:
     """Kolmogorov turbulence, stronger in summer (`summer` is -1 to 1), plus an orbital ramp."""
-    cell_m = max(4 * size_m, SCREEN_MIN_SIZE_M) / SCREEN_CELLS
-    frequency = np.fft.fftfreq(SCREEN_CELLS, cell_m) * TROPOSPHERE_M
+    cells = max(SCREEN_CELLS, 2 ** int(np.ceil(np.log2(4 * size_m / SCREEN_MAX_CELL_M))))
+    cell_m = max(4 * size_m, SCREEN_MIN_SIZE_M) / cells
+    frequency = np.fft.fftfreq(cells, cell_m) * TROPOSPHERE_M
     k = np.hypot(*np.meshgrid(frequency, frequency))
     k[0, 0] = np.inf
     power = np.where(k > 1, k ** (-11 / 3), k ** (-8 / 3))
@@ -75,7 +77,7 @@ def atmosphere_mm(
     screen *= TURBULENCE_MM * np.exp(0.3 * summer + rng.normal(0, 0.35))
 
     place_m = np.stack([scatterers.east_m, scatterers.north_m])
-    turbulence: Floats = map_coordinates(screen, place_m / cell_m + SCREEN_CELLS / 2, order=1)
+    turbulence: Floats = map_coordinates(screen, place_m / cell_m + cells / 2, order=1)
     return turbulence + rng.normal(0, ORBIT_RAMP_MM_PER_M, 2) @ place_m
 
 

@@ -32,11 +32,12 @@ def place(east_m, north_m):
 
 
 class Site:
-    def __init__(self, folder, database_url=None):
+    def __init__(self, folder, database_url=None, city=None):
         self.folder, self.database_url = folder, database_url
         self.inbox = folder / "inbox"
         self.checkpoints = folder / "state/tracks/main/checkpoints"
-        world().write_site(folder)
+        self.city = city or world()
+        self.city.write_site(folder)
         if database_url:
             self.configure(f"[database]\nurl = {json.dumps(database_url)}")
 
@@ -48,7 +49,7 @@ class Site:
         self.configure(f'[[notify]]\nname = "{name}"\nurl = "{url}"\n{settings}')
 
     def deliver(self, scenes, source=None):
-        return [(source or world()).deliver(self.folder, scene) for scene in scenes]
+        return [(source or self.city).deliver(self.folder, scene) for scene in scenes]
 
     def run(self, scenes=(), control=None):
         self.deliver(scenes)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 
-from distributed import Client, KilledWorker, as_completed
+from distributed import Client, Future, KilledWorker, as_completed
 from threadpoolctl import threadpool_limits
 
 from sinkwatch import __version__
@@ -24,34 +24,41 @@ QUEUED_PER_THREAD = 2
 _LOOK_SECONDS = 1.0
 
 
+class _NoWorkersError(Exception):
+    pass
+
+
 def run_on_cluster(jobs: Sequence[Job], address: str) -> list[Piece | None]:
     """The scheduler gives a dead worker's jobs to another."""
     try:
         # A connection for each scene, so that a scheduler may be restarted between two.
-        with Client(address, timeout=CONNECT_SECONDS, set_as_default=False) as client:  # type: ignore[no-untyped-call]
+        with Client(address, timeout=CONNECT_SECONDS, set_as_default=False) as client:
             return _run_all(client, jobs)
     except KilledWorker as error:
         cause = f"one tile killed {error.allowed_failures + 1} workers; give them more memory"
+    except _NoWorkersError:
+        cause = "it has no workers"
     except (OSError, CancelledError) as error:
         cause = f"it cannot be reached ({error})"
     raise UnavailableError(f"the Dask cluster at {address} failed: {cause}")
 
 
 def _run_all(client: Client, jobs: Sequence[Job]) -> list[Piece | None]:
-    waiting, running = list(enumerate(jobs))[::-1], {}
+    waiting = list(enumerate(jobs))[::-1]
+    running: dict[Future[Piece | None], int] = {}
     pieces: list[Piece | None] = [None] * len(jobs)
     last_staffed = time.monotonic()
     while waiting or running:
-        threads = sum(client.nthreads().values())  # type: ignore[no-untyped-call]
+        threads = sum(client.nthreads().values())
         if threads:
             last_staffed = time.monotonic()
         elif time.monotonic() - last_staffed > NO_WORKER_SECONDS:
-            raise UnavailableError(f"the Dask cluster at {client.scheduler.address} has no workers")  # type: ignore[attr-defined]
+            raise _NoWorkersError
         while waiting and len(running) < QUEUED_PER_THREAD * max(threads, 1):
             index, job = waiting.pop()
-            running[client.submit(_work, _Sealed(job), _release(), pure=False)] = index  # type: ignore[no-untyped-call]
+            running[client.submit(_work, _Sealed(job), _release(), pure=False)] = index
         with suppress(TimeoutError):
-            done = next(as_completed(running, loop=client.loop, timeout=_LOOK_SECONDS))  # type: ignore[no-untyped-call]
+            done = next(as_completed(running, loop=client.loop, timeout=_LOOK_SECONDS))
             pieces[running[done]] = done.result(_LOOK_SECONDS)
             del running[done]
     return pieces

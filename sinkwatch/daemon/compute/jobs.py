@@ -21,7 +21,7 @@ class Job:
 
 def run_job(job: Job) -> Piece | None:
     """None, and nothing saved, while the tile has no solution."""
-    state, track = job.source and load_state(job.source), job.tile.track
+    state, track = load_state(job.source) if job.source else None, job.tile.track
     if job.target is None:
         assert state is not None
         update = current_update(state, job.stack.acquisitions, track, job.sensors)

@@ -145,7 +145,7 @@ def _between_tiles_mm_yr(screen_mm: Floats, terms: Floats) -> Floats:
     years = terms[:, YEARS]
     recent = min(screen_mm.shape[1], len(years))
     squares = np.linalg.lstsq(terms[-recent:, [OFFSET, YEARS]], screen_mm[:, -recent:].T)[1]
-    return np.sqrt(squares / (recent - 2) / (len(years) * years.var())).astype(np.float32)
+    return np.asarray(np.sqrt(squares / (recent - 2) / (len(years) * years.var())), np.float32)
 
 
 def _shifted(points: Points, model: Floats, shift: Floats, since: Floats, until: Floats) -> Points:

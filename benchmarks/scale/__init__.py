@@ -1,0 +1,1 @@
+"""What a scene costs the daemon, from its file to committed rows and alerts."""
