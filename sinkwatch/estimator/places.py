@@ -20,6 +20,8 @@ def raised_place(
     lon: Floats, lat: Floats, rise_m: Floats, incidence_deg: Floats, heading_deg: Floats
 ) -> tuple[Floats, Floats]:
     """Where things stand that are higher than was thought: further from the radar."""
+    if not rise_m.any():  # nor need the angles be known
+        return lon, lat
     away_m = np.nan_to_num(rise_m) / np.tan(np.radians(incidence_deg, dtype=np.float32))
     heading = np.radians(heading_deg, dtype=np.float32)
     east_m, north_m = metres_per_degree(lat)

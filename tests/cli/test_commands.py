@@ -16,10 +16,9 @@ import pytest
 from sinkwatch import __version__
 from sinkwatch.cli import main
 from sinkwatch.config.credentials import password_fits
-from sinkwatch.daemon.compute import jobs
 from sinkwatch.dashboard.safety import Keyring
 from sinkwatch.db.alerts import add_alert
-from tests.daemon.sites import SCENES, Site
+from tests.daemon.sites import SCENES, Site, replace_advance
 from tests.daemon.webhook import SECRET, running_webhook
 from tests.db.samples import make_alert
 from tests.processes import SINKWATCH, sinkwatch
@@ -129,7 +128,7 @@ def test_a_port_in_use_exits_1(call, site):
 
 
 def test_a_failure_exits_1_and_the_scene_stays_pending(call, site, monkeypatch):
-    monkeypatch.setattr(jobs, "advance", lambda *_: 1 / 0)
+    replace_advance(monkeypatch, lambda *_: 1 / 0)
     site.deliver([0])
     done = call("run", site.folder, "--once")
     assert done.code == 1

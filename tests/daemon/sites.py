@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cache
 
 from sinkwatch.config import load_site
+from sinkwatch.daemon.compute import jobs
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.service import open_daemon, run_once
 from sinkwatch.db import alerts, outbox, tracks
@@ -137,3 +138,9 @@ def stop_after(scenes):
 
     control = Control(meter)
     return control
+
+
+def replace_advance(monkeypatch, advance):
+    """It is called for every scene, also for those that are too early for a solution."""
+    monkeypatch.setattr(jobs, "advance", advance)
+    monkeypatch.setattr("sinkwatch.daemon.compute.tracks.tries_to_start", lambda *_: True)

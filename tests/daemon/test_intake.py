@@ -12,7 +12,7 @@ from sinkwatch.daemon.compute import jobs
 from sinkwatch.daemon.pipeline import poll
 from sinkwatch.errors import UnavailableError
 from sinkwatch.ingest.formats.raster import RasterFormat
-from tests.daemon.sites import Site, world
+from tests.daemon.sites import Site, replace_advance, world
 
 
 @pytest.fixture
@@ -138,7 +138,7 @@ def test_a_track_that_fails_holds_up_no_other(two_tracks, monkeypatch):
             raise FloatingPointError
         return advance(state, stack, track, sensors)
 
-    monkeypatch.setattr(jobs, "advance", fail_second)
+    replace_advance(monkeypatch, fail_second)
     with pytest.raises(UnavailableError, match="failed for second;"):
         two_tracks.run()
     assert two_tracks.processed() == 2

@@ -13,7 +13,16 @@ from sinkwatch.db.ground.assets import read_assets
 from sinkwatch.estimator.advance import advance, current_update
 from sinkwatch.values import Measurements, Revisions
 from tests.conftest import fresh_database
-from tests.daemon.sites import SCENES, STEP, Site, assert_same_series, place, stop_after, world
+from tests.daemon.sites import (
+    SCENES,
+    STEP,
+    Site,
+    assert_same_series,
+    place,
+    replace_advance,
+    stop_after,
+    world,
+)
 
 TIMES = world().scenario.times
 HERE = place(200, -200)
@@ -57,7 +66,7 @@ def calls(monkeypatch):
             heeds_sensors=True,
         )
 
-    monkeypatch.setattr(jobs, "advance", heeding)
+    replace_advance(monkeypatch, heeding)
     return calls
 
 

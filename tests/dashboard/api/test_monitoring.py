@@ -12,7 +12,7 @@ from sinkwatch.dashboard.safety import Keyring, Reach
 from sinkwatch.dashboard.server import build_app
 from sinkwatch.db.alerts import acknowledge
 from sinkwatch.health import Pulse
-from tests.daemon.sites import Site
+from tests.daemon.sites import Site, replace_advance
 from tests.dashboard.outage import outage
 from tests.db.filled import OTHER_TRACK, fill
 from tests.db.samples import TRACK, time_of
@@ -76,7 +76,7 @@ def test_health_follows_processing(tmp_path, embedded_url, monkeypatch):
         assert answer.status_code == (200 if answer.text == "ok\n" else 503)
         return answer.text
 
-    monkeypatch.setattr(jobs, "advance", held)
+    replace_advance(monkeypatch, held)
     with open_daemon(load_site(site.folder), Control(), settle=True) as daemon:
         daemon.pulse.clock = lambda: now[0]
         client = build_app(daemon.engine, Reach(), Keyring(), pulse=daemon.pulse).test_client()
