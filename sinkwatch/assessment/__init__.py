@@ -9,7 +9,7 @@ from sinkwatch.assessment.assets.summary import AssetSummary, summarise_assets
 from sinkwatch.assessment.assets.trough import Trough
 from sinkwatch.assessment.assets.tunnel import Section, TunnelProfile, profile_tunnels
 from sinkwatch.assessment.days import day_of
-from sinkwatch.assessment.layout import Layout, lay_out, points_needed, track_reach_m
+from sinkwatch.assessment.layout import Layout, lay_out, points_needed, ring_reach_m
 from sinkwatch.assessment.levels.assets import assess_assets
 from sinkwatch.assessment.levels.board import Evidence
 from sinkwatch.assessment.levels.site import SCREEN_DAYS, assess_site, site_points
@@ -71,9 +71,9 @@ __all__ = [
     "points_needed",
     "profile_tunnels",
     "restless_days",
+    "ring_reach_m",
     "sensor_motion",
     "site_points",
     "summarise_assets",
-    "track_reach_m",
     "zero_pass",
 ]

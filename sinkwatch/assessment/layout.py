@@ -2,14 +2,19 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, pairwise
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from pyproj import Proj
 from scipy.spatial import KDTree
 
 from sinkwatch.ground import Asset, Sensor
 from sinkwatch.values import Floats, Ints, Mask
+
+Shapes = NDArray[np.object_]
 
 # The width i of a usual trough over an urban tunnel; it tells how far motion is felt.
 USUAL_TROUGH_M = 25.0
@@ -52,12 +57,25 @@ class Layout:
     def only(self, names: Collection[str]) -> "Layout":
         """With these of its assets."""
         kept = [i for i, asset in enumerate(self.assets) if asset.name in names]
+        if len(kept) == len(self.assets):
+            return self
         assets, shapes_m = [self.assets[i] for i in kept], [self.shapes_m[i] for i in kept]
         return replace(self, assets=tuple(assets), shapes_m=tuple(shapes_m))
 
     def members(self, position_m: Floats) -> list[Ints]:
         """For each asset, the positions that lie in its zone."""
-        return _within(self.shapes_m, [zone_m(asset) for asset in self.assets], position_m)
+        return within(np.array(self.shapes_m, object), self.zones_m, position_m)
+
+    @cached_property
+    def zones_m(self) -> Floats:
+        return np.array([zone_m(asset) for asset in self.assets])
+
+    @cached_property
+    def margins_m(self) -> Floats:
+        """How far from each asset values are of use: its zone, or as far as a trough is fitted."""
+        return np.where(
+            [asset.kind == "tunnel" for asset in self.assets], TROUGH_FIT_M, self.zones_m
+        )
 
 
 def lay_out(
@@ -88,32 +106,51 @@ def zone_m(asset: Asset) -> float:
     return POSITION_ERROR_M if asset.shape.area > 0 else LINE_ZONE_M
 
 
-def track_reach_m(layout: Layout, lon: Floats, lat: Floats) -> float:
-    """How far apart two points may be and still be neighbours. Give all of a track's points."""
+def ring_reach_m(layout: Layout, lon: Floats, lat: Floats) -> float:
+    """How far apart neighbours may be, by the spacing of all a track's points. See MIN_REACH_M."""
     count = min(8, len(lon) - 1)
     if count < 1:
-        return MIN_REACH_M
+        return 0.0
     position_m = layout.to_metres(lon, lat)
     sample = position_m[:: max(1, len(lon) // 5000)]
-    ring_m = np.median(KDTree(position_m).query(sample, [count + 1])[0])
-    return max(MIN_REACH_M, REACH_SPACINGS * float(ring_m * np.sqrt(np.pi / count)))
+    tree = KDTree(position_m, balanced_tree=False, compact_nodes=False)  # quick to build
+    ring_m = np.median(tree.query(sample, [count + 1])[0])
+    return REACH_SPACINGS * float(ring_m * np.sqrt(np.pi / count))
 
 
 def points_needed(layout: Layout, lon: Floats, lat: Floats, reach_m: float) -> Mask:
     """The points whose series the assets and sensors need, with their neighbours."""
     position_m = layout.to_metres(lon, lat)
-    margins_m = [TROUGH_FIT_M if a.kind == "tunnel" else zone_m(a) for a in layout.assets]
-    margins_m += [SURROUNDING_RADII * layout.radius_m] * len(layout.sensors)
-    shapes = [*layout.shapes_m, *shapely.points(layout.sensors_m)]
     needed = np.zeros(len(lon), bool)
-    for inside in _within(shapes, margins_m, position_m):
-        needed[inside] = True
+    needed[pairs_within(*_of_interest(layout), position_m)[1]] = True
     return with_neighbours(position_m, needed, reach_m)
 
 
+def areas_needed(layout: Layout, reach_m: float) -> Shapes:
+    """Polygons in degrees that hold all the `points_needed`, and not much more."""
+    shapes, margins_m = _of_interest(layout)
+    # Corners of two straight pieces fall 8 % short of the circle, and long edges bend in degrees.
+    areas = shapely.buffer(shapes, 1.1 * (margins_m + reach_m), quad_segs=2)
+    areas = shapely.transform(
+        shapely.segmentize(areas, 500), lambda at_m: _project(layout.projection, at_m, inverse=True)
+    )
+    west, south, east, north = shapely.bounds(areas).T
+    across_date_line = east - west > 180
+    return np.where(across_date_line, shapely.box(-360, south, 360, north), areas)
+
+
+def _of_interest(layout: Layout) -> tuple[Shapes, Floats]:
+    """Assets and sensors, and how far from each its points may lie."""
+    margins_m = [*layout.margins_m]
+    margins_m += [SURROUNDING_RADII * layout.radius_m] * len(layout.sensors)
+    shapes = [*layout.shapes_m, *shapely.points(layout.sensors_m)]
+    return np.array(shapes, object), np.array(margins_m)
+
+
 def with_neighbours(position_m: Floats, chosen: Mask, reach_m: float) -> Mask:
-    gap_m = KDTree(position_m[chosen]).query(position_m, distance_upper_bound=reach_m)[0]
-    return np.asarray(np.isfinite(gap_m))
+    tree, near = KDTree(position_m[chosen]), chosen.copy()
+    near[~chosen] = np.isfinite(tree.query(position_m[~chosen], distance_upper_bound=reach_m)[0])
+    return near
 
 
 def nearest(among_m: Floats, of_m: Floats, count: int, reach_m: float) -> tuple[Ints, Mask]:
@@ -132,18 +169,34 @@ def felt_share(distance_m: Floats) -> Floats:
     return np.exp(-0.5 * (distance_m / USUAL_TROUGH_M) ** 2)
 
 
-def _project(projection: Proj, degrees: Floats) -> Floats:
-    # pyproj mistakes an array of one for a number.
-    padded = np.vstack([degrees, np.zeros((2, 2))])
-    return np.column_stack(projection(padded[:, 0], padded[:, 1]))[:-2]
-
-
-def _within(
-    shapes: Sequence[shapely.Geometry], margins_m: Sequence[float], position_m: Floats
-) -> list[Ints]:
+def within(shapes: Shapes, margins_m: Floats, position_m: Floats) -> list[Ints]:
+    """For each shape, the positions within its margin, in ascending order."""
     if not len(shapes):
         return []
-    tree = shapely.STRtree(shapely.points(position_m))
-    shape, inside = tree.query(np.array(shapes, object), "dwithin", np.array(margins_m))
-    order = np.lexsort((inside, shape))
-    return np.split(inside[order], np.searchsorted(shape[order], np.arange(1, len(shapes))))
+    shape, inside = pairs_within(shapes, margins_m, position_m)
+    edges = np.searchsorted(shape, np.arange(len(shapes) + 1)).tolist()
+    return [inside[start:stop] for start, stop in pairwise(edges)]
+
+
+def pairs_within(shapes: Shapes, margins_m: Floats, position_m: Floats) -> tuple[Ints, Ints]:
+    """The same as pairs of shape and position. Only those near its bounds become geometries."""
+    if not (len(shapes) and len(position_m)):
+        return np.empty(0, int), np.empty(0, int)
+    bounds_m = shapely.bounds(shapes)
+    low_m, high_m = bounds_m[:, :2] - margins_m[:, None], bounds_m[:, 2:] + margins_m[:, None]
+    tree = KDTree(position_m, balanced_tree=False, compact_nodes=False)
+    half_m = (high_m - low_m).max(1) / 2 + 1
+    found = tree.query_ball_point((low_m + high_m) / 2, half_m, p=np.inf, return_sorted=True)
+    shape = np.repeat(np.arange(len(shapes)), list(map(len, found)))
+    near = np.fromiter(chain.from_iterable(found), int, len(shape))
+    boxed = ((position_m[near] >= low_m[shape]) & (position_m[near] <= high_m[shape])).all(1)
+    shape, near = shape[boxed], near[boxed]
+    shapely.prepare(shapes)
+    inside = shapely.dwithin(shapes[shape], shapely.points(position_m[near]), margins_m[shape])
+    return shape[inside], near[inside]
+
+
+def _project(projection: Proj, places: Floats, inverse: bool = False) -> Floats:
+    # pyproj mistakes an array of one for a number.
+    padded = np.vstack([places, np.zeros((2, 2))])
+    return np.column_stack(projection(padded[:, 0], padded[:, 1], inverse=inverse))[:-2]

@@ -13,6 +13,7 @@ from psycopg.errors import DuplicateTable, InsufficientPrivilege
 from sqlalchemy import Engine, create_engine, event, text
 from sqlalchemy.exc import OperationalError, ProgrammingError
 
+from sinkwatch.db.bulk import teach_arrays
 from sinkwatch.db.embedded.server import embedded_server
 from sinkwatch.db.migrations import migrate
 from sinkwatch.errors import UnavailableError, UserError
@@ -99,6 +100,7 @@ def _engine(parameters: dict[str, Any]) -> Engine:
         # Compiling a query over many chunks takes longer than running it.
         connection.execute("SET TIME ZONE 'UTC'; SET jit = off")
         connection.commit()
+        teach_arrays(connection)
 
     return engine
 

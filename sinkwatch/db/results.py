@@ -1,16 +1,19 @@
 """Store what the estimator makes of each scene."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from sqlalchemy import Connection, Engine, delete, func, select, text
+from sqlalchemy import Connection, Engine, select, text
 
-from sinkwatch.db import bulk, locks, rollback, tables
+from sinkwatch.db import bulk, rollback, tables
+from sinkwatch.db.estimates import write as estimates
+from sinkwatch.db.estimates.ids import assign, id_ranges
 from sinkwatch.db.tracks import set_checkpoint
 from sinkwatch.values import Ints, Measurements, Points, Revisions, SceneReport, Update
+
+# Of an update's values, so many are searched at a time. It bounds the memory for masks.
+_SEARCHED_VALUES = 2**20
 
 
 def store_update(
@@ -23,17 +26,21 @@ def store_update(
     times = _scene_times(connection, track)
     for report in update.scenes:
         _store_report(connection, track, report, times)
-    ids = store_points(connection, track, update.points)
+    ids, slots = assign(connection, track, update.points)
+    revised = ids[_with_new_past(update)] if len(update.scenes) == 1 else None
+    estimates.replace(connection, track, update.points, (ids, slots), times, revised)
     step = update.scenes[-1].scene + 1 if undoable else None
     _delete_revised(connection, track, ids, times, update.revisions, step)
     _append_measurements(connection, track, ids, times, update.measurements, step)
+    _announce_change(connection, track)
     return ids
 
 
 def store_points(connection: Connection, track: str, points: Points) -> Ints:
     """Replace the track's estimates, and return the points' lasting ids."""
-    ids = _assign_ids(connection, track, points)
-    _replace_estimates(connection, track, ids, _scene_times(connection, track), points)
+    ids, slots = assign(connection, track, points)
+    times = _scene_times(connection, track)
+    estimates.replace(connection, track, points, (ids, slots), times, revised=None)
     _announce_change(connection, track)
     return ids
 
@@ -44,7 +51,7 @@ def clear_results(connection: Connection, track: str) -> None:
     Its scenes, input files, point ids, alerts and messages stay.
     """
     _delete_after(connection, track, datetime.min.replace(tzinfo=UTC))
-    connection.execute(delete(tables.estimate).where(tables.estimate.c.track == track))
+    estimates.forget(connection, track)
     rollback.keep_only(connection, track, ())
     set_checkpoint(connection, track, None, scenes_processed=0)
     _announce_change(connection, track)
@@ -64,7 +71,8 @@ def tidy(engine: Engine) -> None:
     Autovacuum comes once a minute at best, and an archive's scenes come much faster.
     """
     with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-        connection.execute(text("VACUUM (SKIP_LOCKED) sinkwatch.estimate"))
+        replaced = "sinkwatch.estimate_block, sinkwatch.estimate_summary"
+        connection.execute(text(f"VACUUM (SKIP_LOCKED) {replaced}"))
 
 
 def _scene_times(connection: Connection, track: str) -> Sequence[datetime]:
@@ -90,49 +98,25 @@ def _store_report(
     )
 
 
-def _assign_ids(connection: Connection, track: str, points: Points) -> Ints:
-    names = ("row", "col", "generation")
-    stored = bulk.read_integers(connection, tables.point, ("id", *names), track)
-    wanted = np.column_stack([points.row, points.col, points.generation]).astype(np.int64)
-    places = np.concatenate([stored[:, 1:], wanted])
-    keys = np.ravel_multi_index(tuple(places.T), tuple(places.max(axis=0, initial=0) + 1))
-    _, in_stored, in_wanted = np.intersect1d(
-        keys[: len(stored)], keys[len(stored) :], assume_unique=True, return_indices=True
-    )
-    ids = np.zeros(len(wanted), np.int64)
-    ids[in_wanted] = stored[in_stored, 0]
-
-    new = np.flatnonzero(ids == 0)
-    if len(new):
-        # Not a sequence: a rolled-back scene would leave a gap, and ids would depend on crashes.
-        locks.hold_until_commit(connection, locks.NEW_IDS)
-        last_id = connection.scalar(select(func.max(tables.point.c.id))) or 0
-        ids[new] = last_id + 1 + np.arange(len(new))
-        columns = dict(zip(names, wanted[new].T, strict=True))
-        bulk.copy_in(connection, tables.point, {"id": ids[new], "track": track, **columns})
-    return ids
-
-
-def _replace_estimates(
-    connection: Connection, track: str, ids: Ints, times: Sequence[datetime], points: Points
-) -> None:
-    connection.execute(delete(tables.estimate).where(tables.estimate.c.track == track))
-    names = ("lon", "lat", "active", "behaviour", *tables.ESTIMATES)
-    columns = {name: getattr(points, name) for name in names}
-    # A steady point's scene is -1, which picks the entry added last.
-    columns["change_onset"] = np.append(bulk.wire_times(times), bulk.NEVER)[points.change_scene]
-    columns |= zip(tables.CORRECTIONS, np.nan_to_num(points.correction).T, strict=True)
-    bulk.copy_in(connection, tables.estimate, {"point": ids, "track": track, **columns})
+def _with_new_past(update: Update) -> Ints:
+    """The points that lose or gain values of scenes before the update's only one."""
+    changed, values = np.zeros(len(update.points.row), bool), update.measurements
+    changed[update.revisions.point] = True
+    changed[values.point[values.scene < update.scenes[0].scene]] = True
+    return np.flatnonzero(changed)
 
 
 def _delete_after(connection: Connection, track: str, time: datetime) -> None:
-    point, measurement, scene = tables.point.c, tables.measurement.c, tables.scene.c
+    """One pass and run of ids at a time follows the index, and visits no other track's rows."""
+    driver, scene, ranges = bulk.driver(connection), tables.scene.c, id_ranges(connection, track)
     _allow_decompression(connection)
-    connection.execute(
-        delete(tables.measurement).where(
-            measurement.point == point.id, point.track == track, measurement.time > time
-        )
-    )
+    # Not the times in `scene`: a scene may have been removed before its values.
+    following = "SELECT time FROM sinkwatch.measurement WHERE time > %s ORDER BY time LIMIT 1"
+    remove = "DELETE FROM sinkwatch.measurement WHERE time = %s AND point BETWEEN %s AND %s"
+    row: tuple[datetime] | None = (time,)
+    while ranges and (row := driver.execute(following, row, prepare=False).fetchone()):
+        for first, last in ranges:
+            driver.execute(remove, [*row, first, last], prepare=False)
     connection.execute(
         tables.scene.update()
         .where(scene.track == track, scene.time > time)
@@ -153,7 +137,7 @@ def _delete_revised(
     _allow_decompression(connection)
     revised = ids[revisions.point]
     for scene in range(int(revisions.first_scene.min()), step or len(times)):
-        points = revised[revisions.first_scene <= scene].tolist()
+        points = revised[revisions.first_scene <= scene]
         rollback.delete_values(connection, track, times[scene], points, step)
 
 
@@ -165,22 +149,40 @@ def _append_measurements(
     values: Measurements,
     step: int | None,
 ) -> None:
-    point = ids[values.point]
-    usable = np.flatnonzero(np.isfinite(values.measured_mm))
-    # In the order of the index, which then grows at its end.
-    keys = values.scene[usable].astype(np.int64) << 32 | point[usable]
-    order = usable[np.argsort(keys, kind="stable")]
-    columns: dict[str, NDArray[Any]] = {
-        "time": bulk.wire_times(times)[values.scene[order]],
-        "point": point[order],
-        "measured_mm": values.measured_mm[order],
-        "std_mm": values.std_mm[order],
-        "decided_by": values.decided_by[order],
-    }
-    bulk.copy_in(connection, tables.measurement, columns)
+    """In the order of the index, which then grows at its end."""
+    wire_times, added = bulk.wire_times(times), {}
+
+    def pieces() -> Iterator[bulk.Columns]:
+        for scene, chosen in _by_scene(values):
+            point = ids[values.point[chosen]]
+            order = np.argsort(point, kind="stable")  # quick, since they come in long runs
+            if step is not None and scene < step - 1 and len(point):
+                added[times[scene]] = point[order].astype(np.int32)
+            for start in range(0, len(order), bulk.BLOCK_ROWS):
+                part = order[start : start + bulk.BLOCK_ROWS]
+                rows = chosen[part]
+                yield {
+                    "time": np.full(len(rows), wire_times[scene]),
+                    "point": point[part],
+                    "measured_mm": values.measured_mm[rows],
+                    "std_mm": values.std_mm[rows],
+                    "decided_by": values.decided_by[rows],
+                }
+
+    bulk.copy_pieces(connection, tables.measurement, pieces())
     if step is not None:
-        past = values.scene[order] < step - 1
-        rollback.note_added(connection, track, step, columns["time"][past], columns["point"][past])
+        for time, points in added.items():
+            rollback.note_added(connection, track, step, time, points)
+
+
+def _by_scene(values: Measurements) -> Iterator[tuple[int, Ints]]:
+    """Where each scene's usable values are. Sorting all at once would take far more memory."""
+    starts = range(0, len(values.scene), _SEARCHED_VALUES)
+    parts = [values.scene[start : start + _SEARCHED_VALUES] for start in starts]
+    for scene in range(values.scene.min(), values.scene.max() + 1) if parts else ():
+        found = zip(starts, (np.flatnonzero(part == scene) for part in parts), strict=True)
+        chosen = np.concatenate([start + own for start, own in found])
+        yield scene, chosen[np.isfinite(values.measured_mm[chosen])]
 
 
 def _allow_decompression(connection: Connection) -> None:

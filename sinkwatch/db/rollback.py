@@ -7,32 +7,30 @@ record, since all after a checkpoint's last scene is deleted. What it does to ea
 from collections.abc import Collection
 from datetime import datetime
 
-import numpy as np
-from sqlalchemy import Connection, delete, insert, select, text
+from sqlalchemy import Connection, delete, insert, select
 
 from sinkwatch.db import bulk, tables
 from sinkwatch.db.tracks import Checkpoint
 from sinkwatch.values import Ints
 
-_DELETE = "DELETE FROM sinkwatch.measurement WHERE time = %s AND point = ANY(%b::integer[])"
+_DELETE = "DELETE FROM sinkwatch.measurement WHERE time = %(time)s AND point = ANY(%(points)b)"
 _DELETE_AND_NOTE = f"""
     WITH gone AS ({_DELETE} RETURNING *)
     INSERT INTO sinkwatch.undo
-    SELECT time, point, %s, measured_mm, std_mm, decided_by, %s FROM gone
+    SELECT %(track)s, %(step)s, false, time,
+        array_agg(point), array_agg(measured_mm), array_agg(std_mm), array_agg(decided_by)
+    FROM gone GROUP BY time
 """
-_TOUCHED = text("""
-    SELECT time, array_agg(DISTINCT point) FROM sinkwatch.undo
-    WHERE track = :track AND step > :step AND time <= :last GROUP BY time
-""")
-# The first thing that happened to a value tells what it was: an update deletes before it adds.
-_RESTORE = text("""
+# Backwards: an update deletes before it adds.
+_RECORDS = """
+    SELECT step, added, time, array_send(points) FROM sinkwatch.undo
+    WHERE track = %s AND step > %s AND time <= %s ORDER BY step DESC, added DESC, time
+"""
+_RESTORE = """
     INSERT INTO sinkwatch.measurement (time, point, measured_mm, std_mm, decided_by)
-    SELECT * FROM (
-        SELECT DISTINCT ON (time, point) time, point, measured_mm, std_mm, decided_by
-        FROM sinkwatch.undo WHERE track = :track AND step > :step AND time <= :last
-        ORDER BY time, point, step, measured_mm IS NULL
-    ) first WHERE measured_mm IS NOT NULL
-""")
+    SELECT time, v.* FROM sinkwatch.undo, unnest(points, measured_mm, std_mm, decided_by) v
+    WHERE track = %s AND step = %s AND NOT added AND time = %s
+"""
 
 
 def read_kept(connection: Connection, track: str) -> dict[int, Checkpoint]:
@@ -58,25 +56,27 @@ def keep_only(connection: Connection, track: str, steps: Collection[int]) -> Non
 
 
 def delete_values(
-    connection: Connection, track: str, time: datetime, points: list[int], step: int | None
+    connection: Connection, track: str, time: datetime, points: Ints, step: int | None
 ) -> None:
     """With a step, it can be undone. One scene at a time follows the index, within one chunk."""
-    statement, more = (_DELETE, []) if step is None else (_DELETE_AND_NOTE, [step, track])
-    bulk.driver(connection).execute(statement, [time, points, *more], prepare=False)
+    values = {"track": track, "step": step, "time": time, "points": bulk.Integers(points)}
+    statement = _DELETE if step is None else _DELETE_AND_NOTE
+    bulk.driver(connection).execute(statement, values, prepare=False)
 
 
-def note_added(connection: Connection, track: str, step: int, time: Ints, point: Ints) -> None:
-    """`time` is as `bulk.wire_times` gives it."""
-    columns = {"time": time, "point": point, "step": np.full(len(point), step)}
-    bulk.copy_in(connection, tables.undo, {**columns, "track": track})
+def note_added(connection: Connection, track: str, step: int, time: datetime, points: Ints) -> None:
+    statement = "INSERT INTO sinkwatch.undo VALUES (%s, %s, true, %s, %b)"
+    bulk.driver(connection).execute(statement, [track, step, time, bulk.Integers(points)])
 
 
 def undo_after(connection: Connection, track: str, step: int, last: datetime) -> None:
     """Put the values up to `last`, the time of the step's own scene, back as they were then."""
-    since = {"track": track, "step": step, "last": last}
-    for time, points in connection.execute(_TOUCHED, since).all():
-        delete_values(connection, track, time, points, None)
-    connection.execute(_RESTORE, since)
+    driver = bulk.driver(connection)
+    for later, added, time, points in driver.execute(_RECORDS, [track, step, last], binary=True):
+        if added:
+            delete_values(connection, track, time, bulk.unpack(points, "int4"), None)
+        else:
+            driver.execute(_RESTORE, [track, later, time])
     kept, undo = tables.kept_checkpoint, tables.undo
     connection.execute(delete(undo).where(undo.c.track == track, undo.c.step > step))
     connection.execute(delete(kept).where(kept.c.track == track, kept.c.scenes > step))

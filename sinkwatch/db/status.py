@@ -41,16 +41,13 @@ class Status:
 
 
 _TRACKS = text("""
-    SELECT name, min_scenes, scenes, scenes_processed, first_scene, last_scene, active, lost
-    FROM sinkwatch.track t,
+    SELECT name, min_scenes, scenes, scenes_processed, first_scene, last_scene,
+        coalesce(active_points, 0), coalesce(lost_points, 0)
+    FROM sinkwatch.track t LEFT JOIN sinkwatch.estimate_summary e ON e.track = t.name,
     LATERAL (
         SELECT count(*) AS scenes, min(time) AS first_scene, max(time) AS last_scene
         FROM sinkwatch.scene WHERE track = t.name
-    ) s,
-    LATERAL (
-        SELECT count(*) FILTER (WHERE active) AS active, count(*) FILTER (WHERE NOT active) AS lost
-        FROM sinkwatch.estimate WHERE track = t.name
-    ) e
+    ) s
     ORDER BY name
 """)
 

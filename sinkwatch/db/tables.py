@@ -123,21 +123,6 @@ input_file = Table(
     Column("scene_time", Time),
 )
 
-# The next three tables are written by COPY and have no foreign keys: a check for each row would
-# cost more than the write. In them an unknown number is NaN, which the views turn into NULL.
-
-# Rows are never deleted, so a replay finds the same ids.
-point = Table(
-    "point",
-    metadata,
-    Column("id", Integer, primary_key=True, autoincrement=False),
-    Column("row", Integer, nullable=False),
-    Column("col", Integer, nullable=False),
-    Column("generation", Integer, nullable=False),
-    Column("track", Text, nullable=False),
-    UniqueConstraint("track", "row", "col", "generation", name="point_place"),
-)
-
 # Fields of `Points` that are stored in single precision under their own names.
 ESTIMATES = (
     "height_m",
@@ -157,19 +142,8 @@ ESTIMATES = (
 )
 CORRECTIONS = tuple(f"correction_{term}" for term in TERMS)
 
-estimate = Table(
-    "estimate",
-    metadata,
-    Column("lon", Double, nullable=False),
-    Column("lat", Double, nullable=False),
-    Column("change_onset", Time, nullable=False),  # -infinity if steady
-    Column("point", Integer, primary_key=True, autoincrement=False),
-    *(Column(name, REAL, nullable=False) for name in (*ESTIMATES, *CORRECTIONS)),
-    Column("behaviour", SmallInteger, nullable=False),  # position in BEHAVIOURS
-    Column("active", Boolean, nullable=False),
-    Column("track", Text, nullable=False),
-)
-
+# It is written by COPY and has no foreign keys: a check for each row would cost more than the
+# write. An unknown number is NaN, which the views turn into NULL.
 # Time leads the key, so a new scene appends to the index and costs the same however long the
 # history is. To find a point's values, join `scene`, as the `series` view does.
 measurement = Table(
@@ -257,17 +231,18 @@ kept_checkpoint = Table(
     Column("sha256", Text, nullable=False),
 )
 
-# A measurement that a step deleted or, without values, one that it added to an earlier scene.
+# The measurements of one earlier scene that a step deleted or, without values, that it added.
 undo = Table(
     "undo",
     metadata,
-    Column("time", Time, nullable=False),
-    Column("point", Integer, nullable=False),
-    Column("step", Integer, nullable=False),
-    Column("measured_mm", REAL),
-    Column("std_mm", REAL),
-    Column("decided_by", SmallInteger),
-    Column("track", Text, nullable=False),
+    Column("track", Text, primary_key=True),
+    Column("step", Integer, primary_key=True, autoincrement=False),
+    Column("added", Boolean, primary_key=True),
+    Column("time", Time, primary_key=True),
+    Column("points", ARRAY(Integer), nullable=False),
+    Column("measured_mm", ARRAY(REAL)),
+    Column("std_mm", ARRAY(REAL)),
+    Column("decided_by", ARRAY(SmallInteger)),
 )
 
 # Rows are never deleted: readings keep their source's rank when its file has left the inbox.

@@ -144,7 +144,7 @@ def test_site_clusters_merge_and_close():
 def test_only_the_points_that_matter_are_read():
     series = s.radar(s.step(-14, 240, 45, (200, 200)), s.grid(400, 25), passes=22)
     layout, place = a.lay_out(s.CENTRE, [HOUSE]), (series.lon, series.lat)
-    assert a.track_reach_m(layout, *place) == 50
+    assert a.ring_reach_m(layout, *place) < 50
     assert 16 < a.points_needed(layout, *place, 50).sum() < 60
     rate = (series.los_mm[:, -1] - series.los_mm[:, -8]) * 365.25 / 84
     chosen = a.site_points(layout, s.LIMITS, place, series.los_mm[:, -1], rate, 50)

@@ -199,7 +199,9 @@ def test_replaced_estimates_do_not_pile_up(engine):
     for scene in range(8):
         with engine.begin() as connection:
             store_update(connection, TRACK, make_update(make_points(2000), [scene]))
-            sizes.append(connection.scalar(text("SELECT pg_relation_size('sinkwatch.estimate')")))
+            sizes += rows(connection, "SELECT pg_total_relation_size('sinkwatch.estimate_block')")[
+                0
+            ]
         tidy(engine)
 
     assert sizes[-1] < 4 * sizes[0]

@@ -59,14 +59,17 @@ def site_points(
     tilt_mm = limits.tilt_mm_m[0] * MIN_POINT_BASE_M / 2 if limits.tilt_mm_m else np.inf
     least_mm = min(limits.settlement_mm[0] if limits.settlement_mm else np.inf, tilt_mm)
     least_mm_yr = limits.velocity_mm_yr[0] if limits.velocity_mm_yr else np.inf
-    index, found = neighbours_of(position_m, np.isfinite(displacement_mm), reach_m)
+    far = np.abs(displacement_mm) >= SCREEN_SHARE * least_mm
+    large = np.flatnonzero(far | (np.abs(velocity_mm_yr) >= SCREEN_SHARE * least_mm_yr))
+    index, found = neighbours_of(position_m, np.isfinite(displacement_mm), reach_m, large)
     chosen = np.zeros(len(position_m), bool)
     for values, least in ((displacement_mm, least_mm), (velocity_mm_yr, least_mm_yr)):
         # No level trips on one point, so the mean with the likest neighbours must come close.
-        others = np.where(found, np.sign(values)[:, None] * np.nan_to_num(values[index]), -np.inf)
+        own = values[large]
+        others = np.where(found, np.sign(own)[:, None] * np.nan_to_num(values[index]), -np.inf)
         best = np.sort(others)[:, -2:]
-        shared = np.fmin(np.abs(values), median(np.where(np.isfinite(best), best, np.nan)))
-        chosen |= shared >= SCREEN_SHARE * least
+        shared = np.fmin(np.abs(own), median(np.where(np.isfinite(best), best, np.nan)))
+        chosen[large] |= shared >= SCREEN_SHARE * least
     return with_neighbours(position_m, chosen, reach_m)
 
 

@@ -29,12 +29,14 @@ class Pooled:
     lone: Mask  # it moves, and nothing near it does anything like that
 
 
-def neighbours_of(position_m: Floats, usable: Mask, reach_m: float) -> tuple[Ints, Mask]:
-    """The nearest usable points to each point, itself left out."""
-    among = np.flatnonzero(usable)
-    index, found = nearest(position_m[among], position_m, NEIGHBOURS + 1, reach_m)
+def neighbours_of(
+    position_m: Floats, usable: Mask, reach_m: float, only: Ints | None = None
+) -> tuple[Ints, Mask]:
+    """The nearest usable points to each point, or to `only` these, itself left out."""
+    among, own = np.flatnonzero(usable), np.arange(len(position_m)) if only is None else only
+    index, found = nearest(position_m[among], position_m[own], NEIGHBOURS + 1, reach_m)
     index = among[index] if len(among) else index
-    return index, found & (index != np.arange(len(position_m))[:, None])
+    return index, found & (index != own[:, None])
 
 
 def pool(value: Floats, std: Floats, earlier: Floats, neighbours: tuple[Ints, Mask]) -> Pooled:

@@ -49,7 +49,7 @@ class RadarSeries:
     track: str
     times: Sequence[datetime]  # ascending; see `passes_needed`
     temperature_c: Floats  # of each pass; NaN where unknown
-    reach_m: float  # from `track_reach_m`
+    reach_m: float  # `ring_reach_m`, and at least MIN_REACH_M
     point: Ints  # lasting ids
     lon: Floats
     lat: Floats

@@ -96,7 +96,7 @@ def _read_means(
     values = read_values(connection, places.point, [results.passes[i] for i in wanted])
     own = None
     if period.is_most_of(times):
-        own = cells.read_velocities(connection, track, places.point)
+        own = cells.read_velocities(connection, places.point)
     position_m = grid.to_metres(places.lon, places.lat)
     points = TrackPoints(places.point, position_m, results.look, values.los_mm, values.std_mm, own)
     common = list(compress(results.passes, inside))

@@ -31,6 +31,8 @@ class Ledger:
     kept: dict[str, Kept] = field(default_factory=dict)  # by `Standing.key`
     late: bool = False  # readings from before `time` have come or changed
     corrected: set[str] = field(default_factory=set)  # sensors whose assessed readings changed
+    # Tracks whose points lie so close that they have the least reach, and how many they then had.
+    dense: dict[str, int] = field(default_factory=dict)
     # Which assets' summaries no longer hold: those with sensors, or all.
     outdated: Literal["none", "sensors", "all"] = "none"
 

@@ -20,7 +20,7 @@ from sinkwatch.assessment import (
     sensor_motion,
 )
 from sinkwatch.daemon.assess.ledger import Ledger
-from sinkwatch.daemon.assess.radar import TrackView, view_track
+from sinkwatch.daemon.assess.radar import TrackReader, TrackView
 from sinkwatch.daemon.assess.readings import ReadingStore
 from sinkwatch.daemon.assess.rules import Rules
 from sinkwatch.db.assessed.series import read_passes, read_versions
@@ -56,6 +56,7 @@ class Observer:
         self.rules, self.readings = rules, ReadingStore()
         self._centre = self._find_centre()
         self._layout = lay_out(self._centre, rules.assets, (), rules.radius_m)
+        self._readers = {name: TrackReader(name, rules) for name in rules.tracks}
         self._tracks: dict[str, tuple[int, TrackView]] = {}
         self._sensors: dict[datetime | None, list[SensorMotion]] = {}
         self._sensors_of: object = None
@@ -104,7 +105,7 @@ class Observer:
                     continue
                 findings = [kept.standing.finding for kept in ledger.kept.values()]
                 watched = [point for f in findings if f.asset is None for point in f.points]
-                view = view_track(connection, name, self.rules, self._layout, watched)
+                view = self._readers[name].view(connection, self._layout, watched, ledger.dense)
                 self._tracks[name] = versions[name], view
             tracks[name] = self._tracks[name][1]
         evidence, sensors = {}, self.sensors(ledger, now)

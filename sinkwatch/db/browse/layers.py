@@ -1,5 +1,6 @@
 """One number for each of a track's active points, as whole arrays."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ from sqlalchemy import Connection
 
 from sinkwatch.db import bulk, tables
 from sinkwatch.db.assessed.series import Pass
+from sinkwatch.db.estimates import read
 from sinkwatch.values import Floats, Ints
 
 COLUMNS = ("velocity_mm_yr", "dem_error_m", "coherence")
@@ -26,14 +28,13 @@ class Layer:
 def read_column(connection: Connection, track: str, column: str) -> Layer:
     if column not in COLUMNS:
         raise ValueError(f"{column!r} cannot be mapped")
-    return _known(_estimates(connection, track, column))
+    return _known(_estimates(connection, track, {column: 1.0}))
 
 
 def read_motion(connection: Connection, track: str, first: Pass, last: Pass) -> Layer:
     """Millimetres from one pass to another: the difference of two values of the `series` view."""
-    changes = np.subtract(last.terms, first.terms).tolist()
-    terms = zip(tables.CORRECTIONS, changes, strict=True)
-    layer = _estimates(connection, track, " + ".join(f"{name} * {by!r}" for name, by in terms))
+    changes = zip(tables.CORRECTIONS, np.subtract(last.terms, first.terms).tolist(), strict=True)
+    layer = _estimates(connection, track, {name: by for name, by in changes if by})
     columns = {"point": ("point", "int4"), "mm": ("measured_mm", "float4")}
     for sign, one in ((-1, first), (1, last)):
         rows = bulk.read_records(
@@ -45,17 +46,14 @@ def read_motion(connection: Connection, track: str, first: Pass, last: Pass) -> 
     return _known(layer)
 
 
-def _estimates(connection: Connection, track: str, value: str) -> Layer:
-    columns = {
-        "point": ("point", "int4"),
-        "lon": ("lon", "float8"),
-        "lat": ("lat", "float8"),
-        "coherence": ("coherence", "float4"),
-        "value": (value, "float4"),
-    }
-    source = "sinkwatch.estimate WHERE track = %s AND active"
-    rows = bulk.read_records(connection, columns, source, [track])
-    return Layer(*(rows[name].astype(rows.dtype[name].newbyteorder("=")) for name in columns))
+def _estimates(connection: Connection, track: str, factors: Mapping[str, float]) -> Layer:
+    """Its value is the sum of some fields, each times its factor."""
+    fields = read.of_track(connection, track, ["active", "lon", "lat", "coherence", *factors])
+    value = np.zeros(len(fields["point"]))
+    for name, factor in factors.items():
+        value += factor * fields[name].astype(float)
+    value = np.where(fields["active"], value, np.nan).astype(np.float32)
+    return Layer(fields["point"], fields["lon"], fields["lat"], fields["coherence"], value)
 
 
 def _known(layer: Layer) -> Layer:

@@ -46,13 +46,10 @@ class Scene:
     alignment_residual_px: float | None
 
 
-# With EXISTS the planner may hash all the points, where one of each track is enough.
 _TRACKS = text("""
     SELECT name, results_version, min_scenes, scenes, scenes_processed, last_scene,
-        measured AND (
-            SELECT true FROM sinkwatch.estimate WHERE track = t.name AND active LIMIT 1
-        ) IS NOT NULL
-    FROM sinkwatch.track t,
+        measured AND coalesce(active_points, 0) > 0
+    FROM sinkwatch.track t LEFT JOIN sinkwatch.estimate_summary e ON e.track = t.name,
     LATERAL (
         SELECT count(*) AS scenes, max(time) AS last_scene, count(terms) > 0 AS measured
         FROM sinkwatch.scene WHERE track = t.name

@@ -10,6 +10,7 @@ from sqlalchemy import Connection, delete, insert, select
 
 from sinkwatch.db import bulk
 from sinkwatch.db.combined import tables
+from sinkwatch.db.estimates import read
 from sinkwatch.db.tables import scene
 from sinkwatch.values import Floats, Ints
 
@@ -72,14 +73,11 @@ def add(connection: Connection, cells: Cells, shares: Iterable[Share]) -> None:
     _copy(connection, tables.cell_share.fullname, (tuple(vars(one).values()) for one in shares))
 
 
-def read_velocities(connection: Connection, track: str, points: Ints) -> tuple[Floats, Floats]:
+def read_velocities(connection: Connection, points: Ints) -> tuple[Floats, Floats]:
     """With their errors. `points` are ids in ascending order."""
     names = ("velocity_mm_yr", "velocity_std_mm_yr")
-    columns = {"point": ("point", "int4")} | {name: (name, "float4") for name in names}
-    rows = bulk.read_records(connection, columns, "sinkwatch.estimate WHERE track = %s", [track])
-    rows = rows[np.isin(rows["point"], points)]
-    rows = rows[np.argsort(rows["point"])]
-    return rows[names[0]].astype(float), rows[names[1]].astype(float)
+    fields = read.of_points(connection, points, names)
+    return fields[names[0]].astype(float), fields[names[1]].astype(float)
 
 
 def read_atmosphere_mm(connection: Connection, track: str, times: Sequence[datetime]) -> Floats:

@@ -28,6 +28,7 @@ SELECT {schema}.add_compression_policy('sinkwatch.measurement', interval '1 year
 def upgrade() -> None:
     connection = op.get_bind()
     op.execute((SCRIPTS / "tables.sql").read_text())
+    op.execute((SCRIPTS / "estimates.sql").read_text())
     schema = connection.scalar(
         text("SELECT extnamespace::regnamespace FROM pg_extension WHERE extname = 'timescaledb'")
     )

@@ -1,5 +1,5 @@
 CREATE VIEW public.points AS
-SELECT e.point, e.track, p."row", p.col,
+SELECT e.point, e.track, e."row", e.col,
     nullif(e.lon, 'NaN') AS lon,
     nullif(e.lat, 'NaN') AS lat,
     nullif(e.height_m, 'NaN') AS height_m,
@@ -23,13 +23,12 @@ SELECT e.point, e.track, p."row", p.col,
     CASE WHEN e.behaviour = 2 THEN nullif(e.change_size_std, 'NaN') END AS velocity_change_std_mm_yr,
     CASE WHEN e.behaviour = 3 THEN nullif(e.change_size, 'NaN') END AS acceleration_mm_yr2,
     CASE WHEN e.behaviour = 3 THEN nullif(e.change_size_std, 'NaN') END AS acceleration_std_mm_yr2
-FROM sinkwatch.estimate e
-LEFT JOIN sinkwatch.point p ON p.id = e.point;  -- LEFT lets the planner skip it when unused
+FROM sinkwatch.estimate e;
 COMMENT ON VIEW public.points IS
     'Scatterers as now estimated. Motion is along the line of sight, positive toward the satellite';
 
 CREATE VIEW public.series AS
-SELECT e.point, e.track, s.time,
+SELECT p.id AS point, p.track, s.time,
     m.measured_mm
         + e.correction_offset * s.terms[1]
         + e.correction_years * s.terms[2]
@@ -40,9 +39,15 @@ SELECT e.point, e.track, s.time,
     nullif(m.std_mm, 'NaN') AS los_std_mm,
     m.decided_by = 4 AS ambiguous,
     (ARRAY['continuity', 'neighbours', 'trough', 'sensor', 'nothing'])[m.decided_by + 1] AS decided_by
-FROM sinkwatch.estimate e
-JOIN sinkwatch.scene s ON s.track = e.track
-JOIN sinkwatch.measurement m ON m.time = s.time AND m.point = e.point;
+FROM (SELECT *, (slot & 63) + 1 AS i FROM sinkwatch.point) p
+-- OFFSET takes a point's numbers out of its block at once, or the joins would carry whole arrays.
+CROSS JOIN LATERAL (
+    SELECT correction_offset[i], correction_years[i], correction_bperp_m[i],
+        correction_warming_k[i], correction_annual_cos[i], correction_annual_sin[i]
+    FROM sinkwatch.estimate_block WHERE block = p.slot / 64 AND point[i] = p.id OFFSET 0
+) e
+JOIN sinkwatch.scene s ON s.track = p.track
+JOIN sinkwatch.measurement m ON m.time = s.time AND m.point = p.id;
 COMMENT ON VIEW public.series IS
     'Measured motion in mm along the line of sight, positive toward the satellite';
 
