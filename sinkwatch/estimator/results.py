@@ -70,7 +70,7 @@ def report_points(
 
     has_baselines = np.ptp(terms[:, BPERP]) > 0
     has_annual = not thermal and np.ptp(terms[:, YEARS]) >= MIN_YEARS_FOR_ANNUAL
-    per_coefficient_m = track.height_per_coefficient_m(points.pixel)
+    dem_error_std_m = np.sqrt(variance[:, BPERP]) * points.height_per_coefficient_m
     changed = points.behaviour != STEADY
     return Points(
         row=row + geometry.first_row,
@@ -83,7 +83,7 @@ def report_points(
         incidence_deg=incidence_deg,
         heading_deg=heading_deg,
         dem_error_m=_only_if(has_baselines, dem_error_m),
-        dem_error_std_m=_only_if(has_baselines, np.sqrt(variance[:, BPERP]) * per_coefficient_m),
+        dem_error_std_m=_only_if(has_baselines, dem_error_std_m),
         velocity_mm_yr=trend_mm_yr,
         velocity_std_mm_yr=np.sqrt(variance[:, YEARS]),
         thermal_mm_k=_only_if(thermal, total[:, WARMING]),

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy.spatial import KDTree
 
 from benchmarks.replay import Run, replay
+from benchmarks.tiles import Comparison
 from sinkwatch.estimator.places import raised_place
 from sinkwatch.estimator.tiles.events import join_events
 from sinkwatch.estimator.tiles.join import tries_to_start
@@ -33,15 +33,9 @@ def world():
 
 @pytest.fixture(scope="module")
 def runs(world):
-    whole, tiled = replay(world), replay(world, tile_m=TILE_M)
-    assert (len(whole.tiles), len(tiled.tiles)) == (1, 4)
-    places = (place_of(run.points.row, run.points.col) for run in (whole, tiled))
-    _, in_whole, in_tiled = np.intersect1d(*places, return_indices=True)
-    return SimpleNamespace(whole=whole, tiled=tiled, in_whole=in_whole, in_tiled=in_tiled)
-
-
-def difference(runs, of):
-    return of(runs.tiled)[runs.in_tiled] - of(runs.whole)[runs.in_whole]
+    runs = Comparison(world.stack(), Track(world.geometry()), TILE_M)
+    assert (len(runs.whole.tiles), len(runs.tiled.tiles)) == (1, 4)
+    return runs
 
 
 def test_every_pixel_has_one_owner_and_weights_add_up(world):
@@ -69,29 +63,17 @@ def test_tiles_find_the_same_points_once(runs):
 
 
 @pytest.mark.parametrize(
-    ("of", "apart", "seam"),
+    ("name", "apart", "seam"),
     [
-        (lambda run: run.points.velocity_mm_yr[:, None], 1.0, 0.15),
-        (lambda run: run.los_mm, 0.8, 0.15),
-        (lambda run: run.points.dem_error_m[:, None], 1.5, 0.3),
-        (lambda run: run.points.thermal_mm_k[:, None], 0.05, 0.01),
+        ("velocity_mm_yr", 1.0, 0.15),
+        ("los_mm", 0.8, 0.15),
+        ("dem_error_m", 1.5, 0.3),
+        ("thermal_mm_k", 0.05, 0.01),
     ],
-    ids=["velocity", "series", "height", "thermal"],
 )
-def test_there_is_no_seam(runs, world, of, apart, seam):
-    differs = difference(runs, of)
-    assert np.nanquantile(np.abs(differs), 0.95) < apart
-
-    points = runs.tiled.points
-    row, col = points.row[runs.in_tiled], points.col[runs.in_tiled]
-    tile = np.argmax([one.owns(row, col) for one in runs.tiled.tiles], axis=0)
-    place_m = np.column_stack([row * world.radar.row_m, col * world.radar.col_m])
-    pairs = KDTree(place_m).query_pairs(70, output_type="ndarray")
-    pairs = np.where((tile[pairs[:, :1]] < tile[pairs[:, 1:]]), pairs, pairs[:, ::-1])
-    for border in ((0, 1), (0, 2), (1, 3), (2, 3)):
-        one, other = pairs[(tile[pairs] == border).all(1)].T
-        assert len(one) > 30
-        assert np.abs(np.nanmedian(differs[one] - differs[other], axis=0)).max() < seam
+def test_there_is_no_seam(runs, name, apart, seam):
+    assert runs.apart(name) < apart
+    assert runs.seam(name) < seam
 
 
 def test_tied_points_agree_with_their_own_series_and_place(runs):
@@ -103,7 +85,7 @@ def test_tied_points_agree_with_their_own_series_and_place(runs):
     imaged = (layer[points.row, points.col] for layer in (geometry.lon, geometry.lat))
     place = raised_place(*imaged, points.dem_error_m, points.incidence_deg, points.heading_deg)
     np.testing.assert_allclose(place, (points.lon, points.lat), atol=1e-7, rtol=0)
-    assert np.median(np.abs(difference(runs, lambda run: run.points.velocity_std_mm_yr))) < 0.3
+    assert np.median(np.abs(runs.difference("velocity_std_mm_yr"))) < 0.3
 
 
 def test_an_event_on_a_corner_is_one(runs):
@@ -115,7 +97,7 @@ def test_an_event_on_a_corner_is_one(runs):
     assert sum(tile.owns(row, col).any() for tile in runs.tiled.tiles) > 2
 
 
-def test_a_reference_in_one_tile_is_the_datum_of_all(world, runs):
+def test_a_reference_in_one_tile_is_the_datum_of_all(world):
     east_m, north_m = world.grid.ground_of_pixels()
     reference = np.hypot(east_m + 700, north_m - 600) < 150
     plain, named = (
