@@ -6,10 +6,10 @@ from functools import cached_property
 from itertools import chain, pairwise
 
 import numpy as np
+import scipy
 import shapely
 from numpy.typing import NDArray
 from pyproj import Proj
-from scipy.spatial import KDTree
 
 from sinkwatch.ground import Asset, Sensor
 from sinkwatch.values import Floats, Ints, Mask
@@ -113,7 +113,7 @@ def ring_reach_m(layout: Layout, lon: Floats, lat: Floats) -> float:
         return 0.0
     position_m = layout.to_metres(lon, lat)
     sample = position_m[:: max(1, len(lon) // 5000)]
-    tree = KDTree(position_m, balanced_tree=False, compact_nodes=False)  # quick to build
+    tree = quick_tree(position_m)
     ring_m = np.median(tree.query(sample, [count + 1])[0])
     return REACH_SPACINGS * float(ring_m * np.sqrt(np.pi / count))
 
@@ -148,14 +148,21 @@ def _of_interest(layout: Layout) -> tuple[Shapes, Floats]:
 
 
 def with_neighbours(position_m: Floats, chosen: Mask, reach_m: float) -> Mask:
-    tree, near = KDTree(position_m[chosen]), chosen.copy()
+    tree, near = scipy.spatial.KDTree(position_m[chosen]), chosen.copy()
     near[~chosen] = np.isfinite(tree.query(position_m[~chosen], distance_upper_bound=reach_m)[0])
     return near
 
 
+def quick_tree(position_m: Floats) -> "scipy.spatial.KDTree":
+    """Quick to build, for few queries."""
+    return scipy.spatial.KDTree(position_m, balanced_tree=False, compact_nodes=False)
+
+
 def nearest(among_m: Floats, of_m: Floats, count: int, reach_m: float) -> tuple[Ints, Mask]:
     """(len(of_m), count) indices into `among_m`, nearest first, and which of them exist."""
-    gap_m, index = KDTree(among_m).query(of_m, range(1, count + 1), distance_upper_bound=reach_m)
+    gap_m, index = scipy.spatial.KDTree(among_m).query(
+        of_m, range(1, count + 1), distance_upper_bound=reach_m
+    )
     found = np.isfinite(gap_m)
     return np.where(found, index, 0), found
 
@@ -184,7 +191,7 @@ def pairs_within(shapes: Shapes, margins_m: Floats, position_m: Floats) -> tuple
         return np.empty(0, int), np.empty(0, int)
     bounds_m = shapely.bounds(shapes)
     low_m, high_m = bounds_m[:, :2] - margins_m[:, None], bounds_m[:, 2:] + margins_m[:, None]
-    tree = KDTree(position_m, balanced_tree=False, compact_nodes=False)
+    tree = quick_tree(position_m)
     half_m = (high_m - low_m).max(1) / 2 + 1
     found = tree.query_ball_point((low_m + high_m) / 2, half_m, p=np.inf, return_sorted=True)
     shape = np.repeat(np.arange(len(shapes)), list(map(len, found)))

@@ -13,6 +13,7 @@ import psycopg
 from numpy.typing import NDArray
 from psycopg import postgres, pq, sql
 from psycopg.adapt import Dumper
+from pydantic_core import to_json
 from sqlalchemy import (
     REAL,
     Boolean,
@@ -51,6 +52,8 @@ _WIRE_TYPES = {
 }
 _EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 NEVER = np.iinfo(np.int64).min  # a time: -infinity
+# Stands for "= any of these `Integers`". A planner that saw how many they are might rather scan.
+AMONG = "= ANY((SELECT %b)::integer[])"
 # Bounds the memory of a write to some megabytes, however many rows it has.
 BLOCK_ROWS = 65_536
 
@@ -126,6 +129,20 @@ def copy_pieces(connection: Connection, table: Table, pieces: Iterable[Columns])
             coming = packer.submit(next, packed, None)
             copy.write(data)
         copy.write(_TRAILER)
+
+
+def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Add whole rows, or replace those of the same key. They go as one JSON text, lists and all."""
+    names = [f'"{column.name}"' for column in table.c]
+    statement = f"""
+        INSERT INTO {table.fullname}
+        SELECT * FROM json_populate_recordset(NULL::{table.fullname}, %s::json)
+        ON CONFLICT ON CONSTRAINT {table.name}_pkey
+        DO UPDATE SET {", ".join(f"{name} = excluded.{name}" for name in names)}"""
+    if rows:
+        driver(connection).execute(
+            statement.encode(), [to_json(rows, inf_nan_mode="strings").decode()]
+        )
 
 
 def read_records(

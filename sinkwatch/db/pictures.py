@@ -17,7 +17,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import ARRAY, insert
 
-from sinkwatch.db import tables
+from sinkwatch.db import bulk, tables
 
 background = Table(
     "background",
@@ -67,7 +67,8 @@ class Survey:
 
 
 def save_background(connection: Connection, where: Background, png: bytes) -> None:
-    _save(connection, background, [vars(where) | {"png": png}])
+    add = insert(background).values(vars(where) | {"png": png})
+    connection.execute(add.on_conflict_do_update(index_elements=["track"], set_=dict(add.excluded)))
 
 
 def read_background(connection: Connection, track: str) -> Background | None:
@@ -85,17 +86,10 @@ def read_png(connection: Connection, digest: str) -> bytes | None:
 
 def save_surveys(connection: Connection, surveys: Sequence[Survey]) -> None:
     """Each asset must have its summary, and loses its survey with that."""
-    _save(connection, survey, [vars(one) for one in surveys])
+    bulk.upsert(connection, survey, [vars(one) for one in surveys])
 
 
 def read_survey(connection: Connection, asset: str) -> Survey:
     query = tables.select_fields(survey, Survey).where(survey.c.asset == asset)
     row = connection.execute(query).first()
     return Survey(asset, *[()] * 8) if row is None else Survey(*row)
-
-
-def _save(connection: Connection, table: Table, rows: Sequence[dict[str, object]]) -> None:
-    if rows:
-        add = insert(table)
-        replace = add.on_conflict_do_update(constraint=table.primary_key, set_=dict(add.excluded))
-        connection.execute(replace, rows)

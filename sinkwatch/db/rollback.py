@@ -13,11 +13,11 @@ from sinkwatch.db import bulk, tables
 from sinkwatch.db.tracks import Checkpoint
 from sinkwatch.values import Ints
 
-_DELETE = "DELETE FROM sinkwatch.measurement WHERE time = %(time)s AND point = ANY(%(points)b)"
+_DELETE = f"DELETE FROM sinkwatch.measurement WHERE time = %s AND point {bulk.AMONG}"
 _DELETE_AND_NOTE = f"""
     WITH gone AS ({_DELETE} RETURNING *)
     INSERT INTO sinkwatch.undo
-    SELECT %(track)s, %(step)s, false, time,
+    SELECT %s, %s, false, time,
         array_agg(point), array_agg(measured_mm), array_agg(std_mm), array_agg(decided_by)
     FROM gone GROUP BY time
 """
@@ -59,9 +59,9 @@ def delete_values(
     connection: Connection, track: str, time: datetime, points: Ints, step: int | None
 ) -> None:
     """With a step, it can be undone. One scene at a time follows the index, within one chunk."""
-    values = {"track": track, "step": step, "time": time, "points": bulk.Integers(points)}
-    statement = _DELETE if step is None else _DELETE_AND_NOTE
-    bulk.driver(connection).execute(statement, values, prepare=False)
+    statement, more = (_DELETE, []) if step is None else (_DELETE_AND_NOTE, [track, step])
+    values = [time, bulk.Integers(points), *more]
+    bulk.driver(connection).execute(statement.encode(), values, prepare=False)
 
 
 def note_added(connection: Connection, track: str, step: int, time: datetime, points: Ints) -> None:

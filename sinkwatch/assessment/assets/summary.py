@@ -4,13 +4,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sinkwatch.assessment.levels.assets import Zone, zones
-from sinkwatch.assessment.levels.board import Evidence, boards, read_board
-from sinkwatch.assessment.levels.standing import KINDS, Finding
+from sinkwatch.assessment.levels.assets import joined
+from sinkwatch.assessment.levels.board import Evidence
+from sinkwatch.assessment.levels.gauges import radar_spots, radar_stale_day, ranks, sensor_gauges
+from sinkwatch.assessment.levels.standing import KINDS, TOO_NOISY, Kind, levels_of
 from sinkwatch.assessment.motion.radar import PointMotion
 from sinkwatch.assessment.motion.sensors import SensorMotion
 from sinkwatch.assessment.motion.series import SIGNIFICANT_STD
+from sinkwatch.ground import Levels
 from sinkwatch.values import Floats, Ints
+
+# Bounds the memory of the search for tilts.
+_ZONES_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class Worst:
+    """The value that stands worst against an asset's levels."""
+
+    value: float
+    std: float
 
 
 @dataclass(frozen=True)
@@ -20,9 +33,9 @@ class AssetSummary:
     asset: str
     points: int  # that have a present value, on all tracks
     sensors: int  # likewise
-    settlement: Finding | None
-    velocity: Finding | None
-    tilt: Finding | None
+    settlement: Worst | None
+    velocity: Worst | None
+    tilt: Worst | None
     radar_step_mm: float | None  # the smallest vertical step of the whole asset that would be seen
     sensor_step_mm: float | None
 
@@ -34,7 +47,30 @@ class AssetSummary:
 
 def summarise_assets(evidence: Evidence) -> list[AssetSummary]:
     day = newest_day(evidence)
-    return [_summary(evidence, zone, day) for zone in zones(evidence)]
+    count = len(evidence.layout.assets)
+    points, radar_mm = np.zeros(count, int), np.full(count, np.inf)
+    for track, own in zip(evidence.tracks, evidence.zone_points, strict=True):
+        members, zone = joined(own)
+        points += np.bincount(zone[np.isfinite(track.now_mm[members])], minlength=count)
+        radar_mm = np.minimum(radar_mm, [radar_step_mm(track, members) for members in own])
+    steps_mm = [sensor_step_mm(sensor, day) for sensor in evidence.sensors]
+    settlement, velocity, tilt = (_worst(evidence, kind, day) for kind in KINDS)
+    summaries = []
+    for i, asset in enumerate(evidence.layout.assets):
+        sensors_mm = [steps_mm[k] for k in evidence.zone_sensors[i] if steps_mm[k] < np.inf]
+        summaries.append(
+            AssetSummary(
+                asset=asset.name,
+                points=int(points[i]),
+                sensors=len(sensors_mm),
+                settlement=settlement[i],
+                velocity=velocity[i],
+                tilt=tilt[i],
+                radar_step_mm=float(radar_mm[i]) if radar_mm[i] < np.inf else None,
+                sensor_step_mm=min(sensors_mm, default=None),
+            )
+        )
+    return summaries
 
 
 def newest_day(evidence: Evidence) -> float:
@@ -53,23 +89,35 @@ def sensor_step_mm(sensor: SensorMotion, day: float) -> float:
     return float(SIGNIFICANT_STD * sensor.std_mm[-1]) if day <= sensor.stale_day[-1] else np.inf
 
 
-def _summary(evidence: Evidence, zone: Zone, day: float) -> AssetSummary:
-    findings: list[Finding | None] = []
-    for kind in KINDS:
-        gauges = [gauge for gauge in zone.gauges(kind) if day <= gauge.stale_day[-1]]
-        board, among = next(boards(gauges, np.inf), None), np.arange(len(gauges))
-        layout, name = evidence.layout, zone.asset.name
-        findings.append(read_board(layout, board, among, kind, name) if board else None)
-    radar_mm = min((radar_step_mm(*points) for points in zone.points), default=np.inf)
-    sensors_mm = [mm for sensor in zone.sensors if (mm := sensor_step_mm(sensor, day)) < np.inf]
-    settlement, velocity, tilt = findings
-    return AssetSummary(
-        asset=zone.asset.name,
-        points=sum(int(np.isfinite(track.now_mm[members]).sum()) for track, members in zone.points),
-        sensors=len(sensors_mm),
-        settlement=settlement,
-        velocity=velocity,
-        tilt=tilt,
-        radar_step_mm=radar_mm if radar_mm < np.inf else None,
-        sensor_step_mm=min(sensors_mm, default=None),
-    )
+def _worst(evidence: Evidence, kind: Kind, day: float) -> list[Worst | None]:
+    """For each asset, of the newest values of its sensors and of each track."""
+    assets = evidence.layout.assets
+    worst: list[Worst | None] = [None] * len(assets)
+    worst_rank = np.full(len(assets), -np.inf)
+
+    def offer(numbers: Ints, value: Floats, std: Floats, grade: Ints) -> None:
+        rank = ranks(value, std, grade)
+        for k in np.flatnonzero((grade > TOO_NOISY) & (rank > worst_rank[numbers])):
+            worst[numbers[k]], worst_rank[numbers[k]] = (
+                Worst(float(value[k]), float(std[k])),
+                rank[k],
+            )
+
+    alike: dict[Levels | None, list[int]] = {}
+    for i, (asset, own) in enumerate(zip(assets, evidence.zone_sensors, strict=True)):
+        levels = levels_of(asset.limits, kind)
+        alike.setdefault(levels, []).append(i)
+        for gauge in (
+            sensor_gauges([evidence.sensors[k] for k in own], kind, levels) if len(own) else ()
+        ):
+            if day <= gauge.stale_day[-1]:
+                offer(np.array([i]), gauge.value[-1:], gauge.std[-1:], gauge.grade[-1:])
+    for track, points in zip(evidence.tracks, evidence.zone_points, strict=True):
+        for levels, same in alike.items() if day <= radar_stale_day(track) else ():
+            for start in range(0, len(same), _ZONES_AT_ONCE):
+                numbers = np.array(same[start : start + _ZONES_AT_ONCE])
+                members, zone = joined([points[i] for i in numbers])
+                spots = radar_spots(track, members, kind, levels, zone).worst_first()
+                spots = spots.part(np.flatnonzero(spots.place_in_zone() == 0))
+                offer(numbers[spots.zone], spots.value, spots.std, spots.grade)
+    return worst

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import logsumexp
 
 from sinkwatch.assessment.layout import POSITION_ERROR_M, USUAL_TROUGH_M
 from sinkwatch.assessment.motion.series import SIGNIFICANT_STD
@@ -142,7 +141,8 @@ def _solve(
     model = np.einsum("wij,wj->wi", covariance, right)
     # Without the determinant, which would favour widths too narrow for any value to test.
     fit = 0.5 * (model * right).sum(1)
-    return model, covariance, np.exp(fit - logsumexp(fit))
+    chance = np.exp(fit - fit.max())
+    return model, covariance, chance / chance.sum()
 
 
 def _linear(gain: Floats, model: Floats, covariance: Floats) -> tuple[Floats, Floats]:

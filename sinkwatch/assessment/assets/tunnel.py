@@ -14,6 +14,7 @@ from sinkwatch.assessment.layout import (
     TUNNEL_ZONE_M,
     USUAL_TROUGH_M,
     felt_share,
+    pairs_within,
 )
 from sinkwatch.assessment.levels.board import Evidence
 from sinkwatch.assessment.levels.standing import RELEASE_STD
@@ -114,11 +115,12 @@ def _values(
                 np.array([[-1, number, *sensor.position_m, fit_mm, std_mm, now_mm, std_mm]])
             )
     table = np.concatenate(tables)
+    reach_m = np.full(len(bores), TROUGH_FIT_M)
+    table = table[np.unique(pairs_within(np.array(bores, object), reach_m, table[:, 2:4])[1])]
     place = shapely.points(table[:, 2:4])
     offset_m = np.column_stack([shapely.distance(bore, place) for bore in bores])
-    near = offset_m.min(1) <= TROUGH_FIT_M
-    source_of, index_of = table[near, :2].T.astype(int)
-    return _Values(source_of, index_of, place[near], offset_m[near], *table[near, 4:].T)
+    source_of, index_of = table[:, :2].T.astype(int)
+    return _Values(source_of, index_of, place, offset_m, *table[:, 4:].T)
 
 
 def _sections(

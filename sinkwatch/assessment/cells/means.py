@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from sinkwatch.assessment.cells.grid import CellGrid
 from sinkwatch.assessment.cells.period import NOISE_PASSES, ZERO_PASSES
@@ -79,7 +79,9 @@ def cell_means(grid: CellGrid, points: TrackPoints, passes: Passes) -> Means | N
     spread = np.maximum(scatter - mean_noise, 0)
     few = count < SPREAD_POINTS
     if few.any() and len(kept) > 1:
-        near = KDTree(position_m).query(grid.centres_m(cell[few]), min(SPREAD_POINTS, len(kept)))[1]
+        near = scipy.spatial.KDTree(position_m).query(
+            grid.centres_m(cell[few]), min(SPREAD_POINTS, len(kept))
+        )[1]
         spread[few] = np.maximum(spread[few], velocity[near].var(1, ddof=1) - noise[near].mean(1))
 
     last = np.s_[kept, -NOISE_PASSES:]

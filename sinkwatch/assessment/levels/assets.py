@@ -19,7 +19,7 @@ from sinkwatch.assessment.levels.standing import AMBER, KINDS, Kind, Standing, f
 from sinkwatch.assessment.motion.radar import PointMotion
 from sinkwatch.assessment.motion.sensors import SensorMotion
 from sinkwatch.ground import Asset
-from sinkwatch.values import Ints
+from sinkwatch.values import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -37,26 +37,33 @@ class Zone:
             gauges += radar_gauge(track, radar_spots(track, members, kind, levels), kind, levels)
         return gauges
 
-    def radar_bound(self, kind: Kind) -> float:
-        """No value from the radar is larger. It is cheap, and most assets need no more."""
-        sizes = [0.0]
-        for track, members in self.points:
-            if kind == "tilt":
-                now_mm = track.now_mm[members]
-                sizes.append((np.fmax.reduce(now_mm) - np.fmin.reduce(now_mm)) / MIN_POINT_BASE_M)
-            else:
-                pooled = track.settlement if kind == "settlement" else track.velocity
-                sizes.append(np.fmax.reduce(np.abs(pooled.value[members])))
-        return float(np.fmax.reduce(sizes))
-
 
 def zones(evidence: Evidence) -> Iterator[Zone]:
-    layout, sensors = evidence.layout, evidence.sensors
-    points = [(track, layout.members(track.position_m)) for track in evidence.tracks]
-    placed = layout.members(np.array([sensor.position_m for sensor in sensors]).reshape(-1, 2))
-    for i, asset in enumerate(layout.assets):
+    points = list(zip(evidence.tracks, evidence.zone_points, strict=True))
+    for i, asset in enumerate(evidence.layout.assets):
         own = [(track, members[i]) for track, members in points if len(members[i])]
-        yield Zone(asset, own, [sensors[index] for index in placed[i]])
+        yield Zone(asset, own, [evidence.sensors[index] for index in evidence.zone_sensors[i]])
+
+
+def joined(members: Sequence[Ints]) -> tuple[Ints, Ints]:
+    """The members of several zones in one array, and the number of each one's zone."""
+    zone = np.repeat(np.arange(len(members)), list(map(len, members)))
+    return np.concatenate([np.empty(0, int), *members]), zone
+
+
+def _radar_bounds(evidence: Evidence) -> dict[Kind, Floats]:
+    """For each asset: no value from the radar is larger. It is cheap, and most need no more."""
+    count = len(evidence.layout.assets)
+    bounds = {kind: np.zeros(count) for kind in KINDS}
+    for track, own in zip(evidence.tracks, evidence.zone_points, strict=True):
+        members, zone = joined(own)
+        np.fmax.at(bounds["settlement"], zone, np.abs(track.settlement.value[members]))
+        np.fmax.at(bounds["velocity"], zone, np.abs(track.velocity.value[members]))
+        high_mm, low_mm = np.full((2, count), np.nan)
+        np.fmax.at(high_mm, zone, track.now_mm[members])
+        np.fmin.at(low_mm, zone, track.now_mm[members])
+        bounds["tilt"] = np.fmax(bounds["tilt"], (high_mm - low_mm) / MIN_POINT_BASE_M)
+    return bounds
 
 
 def assess_assets(
@@ -75,14 +82,14 @@ def assess_assets(
     """
     before = {(s.finding.asset, s.finding.kind): s for s in standings if s.open}
     after_day, history = day_of(after) if after else -np.inf, []
-    for zone in zones(evidence):
-        if readings_only and not zone.sensors:
-            continue
+    judged = evidence.with_sensors() if readings_only else evidence
+    bounds = _radar_bounds(judged)
+    for number, zone in enumerate(zones(judged)):
         for kind in KINDS:
             if (levels := levels_of(zone.asset.limits, kind)) is None:
                 continue
             standing = before.get((zone.asset.name, kind))
-            if standing is None and not zone.sensors and zone.radar_bound(kind) < levels[0]:
+            if standing is None and not zone.sensors and bounds[kind][number] < levels[0]:
                 continue
             gauges = zone.gauges(kind)
             if standing is None and not any((gauge.grade >= AMBER).any() for gauge in gauges):

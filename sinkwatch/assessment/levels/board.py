@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -30,6 +31,21 @@ class Evidence:
     layout: Layout
     tracks: Sequence[PointMotion] = ()
     sensors: Sequence[SensorMotion] = ()
+
+    @cached_property
+    def zone_points(self) -> list[list[Ints]]:
+        """For each track and asset, the points in its zone."""
+        return [self.layout.members(track.position_m) for track in self.tracks]
+
+    @cached_property
+    def zone_sensors(self) -> list[Ints]:
+        position_m = np.array([sensor.position_m for sensor in self.sensors])
+        return self.layout.members(position_m.reshape(-1, 2))
+
+    def with_sensors(self) -> "Evidence":
+        """Only the assets that have any, which may be few among thousands."""
+        zones = zip(self.layout.assets, self.zone_sensors, strict=True)
+        return replace(self, layout=self.layout.only({a.name for a, own in zones if len(own)}))
 
 
 @dataclass(frozen=True)

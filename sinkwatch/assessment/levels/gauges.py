@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from sinkwatch.assessment.layout import MIN_REACH_M, POSITION_ERROR_M, distances_m, nearest
 from sinkwatch.assessment.levels.standing import CALM, HOLDS, RELEASE_STD, Kind, grades
@@ -58,9 +58,17 @@ class Spots:
     value: Floats
     std: Floats
     grade: Ints
+    zone: Ints  # in ascending order
 
     def part(self, chosen: Ints) -> "Spots":
-        return Spots(self.point[chosen], self.value[chosen], self.std[chosen], self.grade[chosen])
+        return Spots(*(column[chosen] for column in vars(self).values()))
+
+    def worst_first(self) -> "Spots":
+        """Within each zone."""
+        return self.part(np.lexsort((-ranks(self.value, self.std, self.grade), self.zone)))
+
+    def place_in_zone(self) -> Ints:
+        return np.arange(len(self.zone)) - np.searchsorted(self.zone, self.zone)
 
 
 def ranks(value: Floats, std: Floats, grade: Ints) -> Floats:
@@ -69,13 +77,23 @@ def ranks(value: Floats, std: Floats, grade: Ints) -> Floats:
     return np.asarray(grade + np.arctan(size) / np.pi)
 
 
-def radar_spots(track: PointMotion, members: Ints, kind: Kind, levels: Levels | None) -> Spots:
+def radar_spots(
+    track: PointMotion, members: Ints, kind: Kind, levels: Levels | None, zone: Ints | None = None
+) -> Spots:
+    """`zone` numbers the members of several zones, which are then treated apart but at once."""
+    zone = np.zeros(len(members), int) if zone is None else zone
     if kind == "tilt":
-        return _tilts(track, members, levels)
+        return _borne_out(track, _tilts(track, members, zone, levels))
     pooled = track.settlement if kind == "settlement" else track.velocity
-    members = members[np.isfinite(pooled.value[members])]
-    value, std = pooled.value[members], pooled.std[members]
-    return Spots(members[:, None], value, std, grades(value, std, levels))
+    known = np.isfinite(pooled.value[members])
+    value, std = pooled.value[members[known]], pooled.std[members[known]]
+    return Spots(members[known, None], value, std, grades(value, std, levels), zone[known])
+
+
+def radar_stale_day(track: PointMotion) -> float:
+    """Until when its newest pass stands if no other follows."""
+    interval_days = np.diff(track.days[-2:]).max(initial=0)
+    return float(track.days[-1] + max(STALE_DAYS, STALE_INTERVALS * interval_days))
 
 
 def radar_gauge(track: PointMotion, spots: Spots, kind: Kind, levels: Levels | None) -> list[Gauge]:
@@ -97,11 +115,10 @@ def radar_gauge(track: PointMotion, spots: Spots, kind: Kind, levels: Levels | N
         if known.any():
             reached = history[known] >= levels[0] - spots.std[best]
             since_day = series.run_starts(track.days[known], reached)[-1:]
-    interval_days = np.diff(track.days[-2:]).max(initial=0)
     gauge = Gauge(
         days=track.days[-1:],
         seen_day=seen_day,
-        stale_day=track.days[-1:] + max(STALE_DAYS, STALE_INTERVALS * interval_days),
+        stale_day=np.array([radar_stale_day(track)]),
         since_day=since_day,
         value=spots.value[one],
         std=spots.std[one],
@@ -122,37 +139,49 @@ def _base_m(track: PointMotion, pairs: Ints) -> Floats:
     return np.hypot(mapped_m, POSITION_ERROR_M)
 
 
-def _tilts(track: PointMotion, members: Ints, levels: Levels | None) -> Spots:
-    """Slopes between points, each matched or exceeded by a pair of two other points nearby."""
+def _tilts(track: PointMotion, members: Ints, zone: Ints, levels: Levels | None) -> Spots:
+    """The steepest slopes between points of one zone; no others can matter."""
     sound = np.isfinite(track.now_mm[members]) & ~track.settlement.lone[members]
-    members = members[sound & ~track.ambiguous[members, track.newest[members]]]
-    if len(members) < 4:
-        return Spots(np.empty((0, 2), int), np.empty(0), np.empty(0), np.empty(0, int))
-    position_m, now_mm = track.position_m[members], track.now_mm[members]
-    partner_ranks = [rank for rank in _PARTNER_RANKS if rank <= len(members)]
-    gap_m, partner = KDTree(position_m).query(
-        position_m, partner_ranks, distance_upper_bound=track.reach_m
+    sound &= ~track.ambiguous[members, track.newest[members]]
+    count = np.bincount(zone, sound).astype(int)
+    sound &= count[zone] >= 4
+    members, zone = members[sound], zone[sound]
+    place_m, now_mm = _apart(track, track.position_m[members], zone), track.now_mm[members]
+    partner_ranks = [rank for rank in _PARTNER_RANKS if rank <= max(count.max(initial=0), 2)]
+    gap_m, partner = scipy.spatial.KDTree(place_m).query(
+        place_m, partner_ranks, distance_upper_bound=track.reach_m
     )
     one, column = np.nonzero(np.isfinite(gap_m) & (gap_m >= MIN_POINT_BASE_M))
     other = partner[one, column]
     high = np.where(now_mm[one] >= now_mm[other], one, other)
-    codes = np.unique(high * len(members) + (one + other - high))
-    pairs = members[np.column_stack(np.divmod(codes, len(members)))]
+    codes = np.sort(high * len(members) + (one + other - high))
+    ends = np.column_stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], len(members)))
+    pairs = members[ends]
     base_m = _base_m(track, pairs)
     value = (track.now_mm[pairs[:, 0]] - track.now_mm[pairs[:, 1]]) / base_m
     std = np.linalg.norm(track.now_std_mm[pairs], axis=1) / base_m
-    spots = Spots(pairs, value, std, grades(value, std, levels))
+    spots = Spots(pairs, value, std, grades(value, std, levels), zone[ends[:, 0]]).worst_first()
+    holding = np.bincount(spots.zone, spots.grade >= HOLDS)[spots.zone]
+    return spots.part(np.flatnonzero(spots.place_in_zone() < holding + _RIVAL_PAIRS))
 
-    # Only the steepest pairs can matter.
-    order = np.argsort(-ranks(value, std, spots.grade), kind="stable")
-    spots = spots.part(order[: (spots.grade >= HOLDS).sum() + _RIVAL_PAIRS])
-    ends_m = track.position_m[spots.point]
+
+def _borne_out(track: PointMotion, tilts: Spots) -> Spots:
+    """Those that are matched or exceeded by a pair of two other points nearby."""
+    ends_m = track.position_m[tilts.point]
     way = (ends_m[:, 1] - ends_m[:, 0]) / distances_m(ends_m[:, 1], ends_m[:, 0])[:, None]
-    rival, found = nearest(ends_m.mean(1), ends_m.mean(1), _RIVAL_PAIRS, track.reach_m)
-    found &= rival < np.arange(len(rival))[:, None]
-    found &= np.einsum("pi,pri->pr", way, way[rival]) >= _SAME_WAY_COS
-    found &= (spots.point[:, None, :, None] != spots.point[rival][:, :, None, :]).all((2, 3))
-    return spots.part(np.flatnonzero(found.any(1)))
+    middle_m = _apart(track, ends_m.mean(1), tilts.zone)
+    rivals, found = nearest(middle_m, middle_m, _RIVAL_PAIRS, track.reach_m)
+    one, column = np.nonzero(found & (rivals < np.arange(len(rivals))[:, None]))
+    rival, (high, low) = rivals[one, column], tilts.point.T
+    backs = way[one, 0] * way[rival, 0] + way[one, 1] * way[rival, 1] >= _SAME_WAY_COS
+    one, rival = one[backs], rival[backs]
+    shared = [end[one] == other[rival] for end in (high, low) for other in (high, low)]
+    return tilts.part(np.flatnonzero(np.bincount(one[~np.any(shared, 0)])))
+
+
+def _apart(track: PointMotion, position_m: Floats, zone: Ints) -> Floats:
+    """Each zone on a floor of its own, out of reach of the others."""
+    return np.column_stack([position_m, 2 * track.reach_m * zone])
 
 
 def sensor_gauges(

@@ -5,9 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
+import scipy
 
 from sinkwatch.assessment.days import day_of
 from sinkwatch.assessment.layout import Layout, with_neighbours
@@ -155,11 +153,13 @@ def _gauges(
 def _clusters(cells: Floats, owner: Ints | None = None) -> Ints:
     """A label for each cell, shared by cells that touch or that have the same owner."""
     distinct, index = np.unique(cells.reshape(-1, 2), axis=0, return_inverse=True)
-    links = KDTree(distinct).query_pairs(1, p=np.inf, output_type="ndarray")
+    links = scipy.spatial.KDTree(distinct).query_pairs(1, p=np.inf, output_type="ndarray")
     if owner is not None:
         links = np.vstack([links, np.column_stack([index, index[np.searchsorted(owner, owner)]])])
-    graph = coo_array((np.ones(len(links)), tuple(links.T)), (len(distinct), len(distinct)))
-    return np.asarray(connected_components(graph, directed=False)[1][index])
+    graph = scipy.sparse.coo_array(
+        (np.ones(len(links)), tuple(links.T)), (len(distinct), len(distinct))
+    )
+    return np.asarray(scipy.sparse.csgraph.connected_components(graph, directed=False)[1][index])
 
 
 def _by_label(label: Ints) -> list[Ints]:

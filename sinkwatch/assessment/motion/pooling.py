@@ -72,9 +72,9 @@ def _pool(value: Floats, std: Floats, earlier: Floats, neighbours: tuple[Ints, M
     index, found = neighbours
     others, others_std = value[index], std[index]
     found = found & np.isfinite(others)
-    gap = np.abs(others - value[:, None])
-    alike = found & (gap <= ALIKE_STD * np.hypot(std[:, None], others_std))
-    weights = np.column_stack([std**-2.0, np.where(alike, others_std**-2.0, 0)])
+    gap = others - value[:, None]
+    alike = found & (gap**2 <= ALIKE_STD**2 * (std[:, None] ** 2 + others_std**2))
+    weights = np.column_stack([1 / std**2, np.where(alike, 1 / others_std**2, 0)])
     total = weights.sum(1)
     mean = (weights * np.column_stack([value, np.where(alike, others, 0)])).sum(1) / total
     shared = (np.sqrt(weights).sum(1) / total) ** 2

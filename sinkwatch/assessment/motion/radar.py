@@ -1,14 +1,16 @@
 """Radar series as vertical motion from a common zero, free of the season."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property, partial
 
 import numpy as np
+import scipy
 
 from sinkwatch.assessment.days import YEAR_DAYS, day_of
-from sinkwatch.assessment.layout import Layout, nearest
+from sinkwatch.assessment.layout import Layout, distances_m, nearest, quick_tree
 from sinkwatch.assessment.motion import series
 from sinkwatch.assessment.motion.pooling import Pooled, neighbours_of, pool
 from sinkwatch.assessment.motion.season import WANDER_MM2_YR, fit_season, yearly_terms
@@ -38,8 +40,8 @@ YEARLY_SWING_K = 10.0
 USUAL_HEIGHT_M = 20.0
 # Ground swells and shrinks with the year by about this much, at any height.
 GROUND_SEASON_MM = 1.0
-# Bounds the memory of the season's fit.
-_CHUNK_POINTS = 4096
+# So many points' series stay in the processor's cache from one step to the next.
+_CHUNK_POINTS = 512
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,15 @@ class PointMotion:
     velocity_from_day: Floats
     detectable_step_mm: Floats
 
+    def around(self, place_m: Floats, reach_m: float) -> tuple[Ints, Floats]:
+        """The points within reach of a place, in ascending order, and their distances."""
+        near = np.sort(np.array(self._tree.query_ball_point(place_m, reach_m), int))
+        return near, distances_m(self.position_m[near], place_m)
+
+    @cached_property
+    def _tree(self) -> "scipy.spatial.KDTree":
+        return quick_tree(self.position_m)
+
     def at_newest(self, flags: Mask) -> Mask:
         return flags[np.arange(len(self.point)), self.newest]
 
@@ -123,10 +134,10 @@ def point_motion(layout: Layout, radar: RadarSeries) -> PointMotion:
     known, rows = np.isfinite(raw_mm), np.arange(len(raw_mm))
     stated_mm = np.fmax(radar.std_mm / look[:, 2:], MIN_STD_MM)
 
-    terms, model, covariance = _season(radar, days, raw_mm, _noise_mm(raw_mm, stated_mm))
-    up_mm: Floats = raw_mm - model @ terms.T
-    noise_mm = _noise_mm(up_mm, stated_mm)
-    up_mm = series.despiked(up_mm, noise_mm)
+    terms, prior = _season_terms(radar, days)
+    up_mm, noise_mm, covariance = _in_chunks(
+        partial(_free_of_season, days, terms), raw_mm, stated_mm, *prior
+    )
     zero = zero_pass(radar.times, radar.baseline)
     first = series.first_values(known & (np.arange(len(days)) >= zero), ZERO_VALUES)
     on = np.s_[:, zero:]
@@ -141,15 +152,10 @@ def point_motion(layout: Layout, radar: RadarSeries) -> PointMotion:
     now_mm = np.where(fresh, up_mm[rows, newest], np.nan)
     swing = terms[newest] - first @ terms / np.maximum(first.sum(1), 1)[:, None]
     variance = noise_mm[rows, newest] ** 2 + zero_std_mm**2 + _variance(swing, covariance)
-    tame_mm = _tame_newest(up_mm, noise_mm, newest)
-    rate, rate_std, rate_from = series.steadiest(
-        [
-            _rate(days, tame_mm, noise_mm, terms, covariance, window)
-            for window in series.VELOCITY_WINDOWS_DAYS
-        ]
+    earlier_mm, rate, rate_std, rate_from = _in_chunks(
+        partial(_lately, days, terms), up_mm, noise_mm, newest, covariance
     )
     neighbours = neighbours_of(position_m, fresh, radar.reach_m)
-    earlier_mm = series.previous(up_mm)[rows, newest]
     by_sensor = known & (radar.decided_by == DECIDED_BY.index("sensor"))
     return PointMotion(
         track=radar.track,
@@ -174,9 +180,38 @@ def point_motion(layout: Layout, radar: RadarSeries) -> PointMotion:
     )
 
 
-def _noise_mm(values_mm: Floats, stated_mm: Floats) -> Floats:
+def _in_chunks(work: Callable[..., Sequence[Floats]], *arrays: Floats | Ints) -> list[Floats]:
+    """`work` takes and gives arrays with a row for each point."""
+    starts = range(0, max(len(arrays[0]), 1), _CHUNK_POINTS)
+    parts = [work(*(array[start : start + _CHUNK_POINTS] for array in arrays)) for start in starts]
+    return [np.concatenate(results) for results in zip(*parts, strict=True)]
+
+
+def _free_of_season(
+    days: Floats, terms: Floats, raw_mm: Floats, stated_mm: Floats, mean: Floats, std: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The series without season and spikes, their noise, and the season's covariance."""
+    usual_mm = series.median_of(stated_mm, np.isfinite(raw_mm))
+    noise_mm = _noise_mm(raw_mm, stated_mm, usual_mm)
+    model, covariance = fit_season(days, raw_mm, noise_mm, terms, (mean, std))
+    up_mm = raw_mm - model @ terms.T
+    noise_mm = _noise_mm(up_mm, stated_mm, usual_mm)
+    return series.despiked(up_mm, noise_mm), noise_mm, covariance
+
+
+def _lately(
+    days: Floats, terms: Floats, up_mm: Floats, noise_mm: Floats, newest: Ints, season: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The value before the newest; the present rate, its error and its window's start."""
+    before_mm = series.previous(up_mm)
+    tame_mm = _tame_newest(up_mm, before_mm, noise_mm, newest)
+    windows = series.VELOCITY_WINDOWS_DAYS
+    rates = [_rate(days, tame_mm, noise_mm, terms, season, window) for window in windows]
+    return before_mm[np.arange(len(newest)), newest], *series.steadiest(rates)
+
+
+def _noise_mm(values_mm: Floats, stated_mm: Floats, usual_mm: Floats) -> Floats:
     """The stated errors, raised where a point's own scatter belies them."""
-    usual_mm = series.median_of(stated_mm, np.isfinite(values_mm))
     rough_mm = np.sort(series.roughness(values_mm))
     kept = np.isfinite(rough_mm).sum(1) * (1 - EVENT_SHARE) - EVENT_VALUES
     # Real noise has long tails, which a median would not see.
@@ -186,10 +221,8 @@ def _noise_mm(values_mm: Floats, stated_mm: Floats) -> Floats:
     return np.asarray(stated_mm * excess[:, None])
 
 
-def _season(
-    radar: RadarSeries, days: Floats, up_mm: Floats, noise_mm: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Terms, coefficients and covariance. Until the data tell, height says what to expect."""
+def _season_terms(radar: RadarSeries, days: Floats) -> tuple[Floats, tuple[Floats, Floats]]:
+    """With the prior of their coefficients: until the data tell, height says what to expect."""
     yearly = yearly_terms(days)
     height_m = np.abs(np.nan_to_num(radar.dem_error_m, nan=USUAL_HEIGHT_M))
     # Half-way between a structure that expands freely and one that does not at all.
@@ -203,19 +236,16 @@ def _season(
     terms = np.column_stack(
         [yearly, summer_k + np.nan_to_num(weather_k - series.median(weather_k))]
     )
-
-    model, covariance = np.empty(mean.shape), np.empty((len(mean), 3, 3))
-    for start in range(0, len(mean), _CHUNK_POINTS):
-        part = slice(start, start + _CHUNK_POINTS)
-        prior = mean[part], std[part]
-        model[part], covariance[part] = fit_season(days, up_mm[part], noise_mm[part], terms, prior)
-    return terms, model, covariance
+    return terms, (mean, std)
 
 
 def _zero(
     raw_mm: Floats, up_mm: Floats, noise_mm: Floats, first: Mask, position_m: Floats, reach_m: float
 ) -> tuple[Floats, Floats]:
     """What to subtract from each series, and its error."""
+    # Mostly the zero lies in the first few passes, and the rest need not be sorted.
+    used = np.flatnonzero(first.any(0) | (np.arange(first.shape[1]) < ZERO_PASSES))
+    raw_mm, up_mm, noise_mm, first = (t.take(used, 1) for t in (raw_mm, up_mm, noise_mm, first))
     zero_mm = series.median_of(up_mm, first)
     # The median of three is only a third better than one value.
     std_mm = series.median_of(noise_mm, first) * np.where(first.sum(1) < ZERO_VALUES, 1, 2 / 3)
@@ -236,11 +266,11 @@ def _zero(
     return zero_mm, std_mm
 
 
-def _tame_newest(up_mm: Floats, noise_mm: Floats, newest: Ints) -> Floats:
+def _tame_newest(up_mm: Floats, before_mm: Floats, noise_mm: Floats, newest: Ints) -> Floats:
     """No later value can yet expose the newest as a spike, and it has most leverage on a slope."""
-    at, before_mm = (np.arange(len(up_mm)), newest), series.previous(up_mm)
-    pace_mm = np.nan_to_num(series.previous(np.abs(up_mm - before_mm)))
-    room_mm = pace_mm[at] + series.SAME_RATE_STD * noise_mm[at]
+    at = np.arange(len(up_mm)), newest
+    pace_mm = np.nan_to_num(series.previous(np.abs(up_mm - before_mm))[at])
+    room_mm = pace_mm + series.SAME_RATE_STD * noise_mm[at]
     tame_mm = up_mm.copy()
     tame_mm[at] = np.clip(up_mm[at], before_mm[at] - room_mm, before_mm[at] + room_mm)
     return tame_mm
@@ -250,10 +280,10 @@ def _rate(
     days: Floats, up_mm: Floats, noise_mm: Floats, terms: Floats, season: Floats, window: float
 ) -> tuple[Floats, Floats, Floats]:
     """The least-squares slope over the last `window` days, its error, and the window's start."""
-    inside = days >= days[-1] - window
+    inside = slice(np.searchsorted(days, days[-1] - window), None)
     days, up_mm, noise_mm = days[inside], up_mm[:, inside], noise_mm[:, inside]
     known, years = np.isfinite(up_mm), (days - days[-1]) / YEAR_DAYS
-    weight = np.where(known, noise_mm**-2.0, 0)
+    weight = np.where(known, 1 / noise_mm**2, 0)
     span_days = np.where(known, days, 0).max(1) - days[known.argmax(1)]
     enough = (known.sum(1) >= series.MIN_VELOCITY_VALUES) & (span_days >= series.MIN_VELOCITY_DAYS)
     centred = years - (weight @ years / np.where(enough, weight.sum(1), np.nan))[:, None]
@@ -261,7 +291,7 @@ def _rate(
     gain = weight * centred / spread[:, None]
     wander = WANDER_MM2_YR * YEAR_DAYS / np.maximum(span_days, 1)
     variance = 1 / spread + wander + _variance(gain @ terms[inside], season)
-    up_mm = np.nan_to_num(up_mm)
+    up_mm = np.where(known, up_mm, 0)
     rate = (gain * up_mm).sum(1)
     if window > series.VELOCITY_WINDOWS_DAYS[0]:
         mean_mm = (weight * up_mm).sum(1) / np.where(enough, weight.sum(1), np.nan)

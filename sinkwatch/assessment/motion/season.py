@@ -39,44 +39,34 @@ def fit_season(
     mean = np.column_stack([prior[0], np.zeros(rows)])
     weight = np.column_stack([prior[1], np.full(rows, _TREND_STD_MM_YR)]) ** -2.0
     model, wander = mean, np.full(rows, WANDER_MM2_YR)
-    for _ in range(_ROUNDS):
+    usual_mm = median(std_mm)
+    for done in range(_ROUNDS):
+        if done:
+            wander = _wander_mm2_yr(days, values_mm - model @ design.T, usual_mm)
         gram = _whitened_gram(days, (values_mm, std_mm), design, model, wander)
         covariance = np.linalg.inv(gram[:, :-1, :-1] + weight[:, None] * np.eye(design.shape[1]))
         model = np.einsum("rij,rj->ri", covariance, gram[:, :-1, -1] + weight * mean)
-        wander = _wander_mm2_yr(days, values_mm - model @ design.T, std_mm)
     return model[:, :-1], covariance[:, :-1, :-1]
 
 
-def _wander_mm2_yr(days: Floats, left_mm: Floats, std_mm: Floats) -> Floats:
+def _wander_mm2_yr(days: Floats, left_mm: Floats, usual_std_mm: Floats) -> Floats:
     """Ground that speeds up or slows down wanders more, or its bend would pass for a season."""
     back = np.searchsorted(days, days - _WANDER_DAYS, "right") - 1
     later = np.flatnonzero(back >= 0)
-    change_mm = MAD_TO_STD * median(np.abs(left_mm[:, later] - left_mm[:, back[later]]))
-    return np.fmax(
-        (change_mm**2 - 2 * median(std_mm) ** 2) * YEAR_DAYS / _WANDER_DAYS, WANDER_MM2_YR
-    )
+    change_mm = MAD_TO_STD * median(np.abs(left_mm.take(later, 1) - left_mm.take(back[later], 1)))
+    return np.fmax((change_mm**2 - 2 * usual_std_mm**2) * YEAR_DAYS / _WANDER_DAYS, WANDER_MM2_YR)
 
 
 def _whitened_gram(
     days: Floats, measured: tuple[Floats, Floats], design: Floats, model: Floats, wander: Floats
 ) -> Floats:
     """Normal equations of [design, value], each column passed through the walk's Kalman filter."""
-    values_mm, std_mm = measured
-    rows, size = len(values_mm), design.shape[1] + 1
-    known = np.isfinite(values_mm)
-    values_mm, noise = np.where(known, values_mm, 0), np.where(known, std_mm, 1) ** 2
-    level, variance = np.zeros((rows, size)), np.full(rows, 1e12)
-    whitened = np.empty((rows, len(days), size))
-    for k, gap_days in enumerate(np.diff(days, prepend=days[0])):
-        surprise = -level
-        surprise[:, :-1] += design[k]
-        surprise[:, -1] += values_mm[:, k]
-        misfit = (surprise[:, -1] - (surprise[:, :-1] * model).sum(1)) ** 2
-        variance += wander * gap_days / YEAR_DAYS
-        broken = known[:, k] & (misfit > _BREAK_STD**2 * (variance + noise[:, k]))
-        variance += broken * misfit * _BREAK_STD**2
-        weight = known[:, k] / (variance + noise[:, k])
-        whitened[:, k] = surprise * np.sqrt(weight)[:, None]
-        level += (variance * weight)[:, None] * surprise
-        variance = np.where(known[:, k], variance * weight * noise[:, k], variance)
-    return np.asarray(whitened.transpose(0, 2, 1) @ whitened)
+    from sinkwatch.assessment.motion.loops import add_whitened_gram
+
+    gap_years = np.diff(days, prepend=days[0]) / YEAR_DAYS
+    gram = np.zeros((len(model), design.shape[1] + 1, design.shape[1] + 1))
+    values_mm, std_mm, design, model = (
+        np.require(a, float, "CW") for a in (*measured, design, model)
+    )
+    add_whitened_gram(gap_years, values_mm, std_mm, design, model, wander, _BREAK_STD, gram)
+    return gram

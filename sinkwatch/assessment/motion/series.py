@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sinkwatch.values import Floats, Ints, Mask
+from sinkwatch.values import Floats, Mask
 
 MAD_TO_STD = 1.4826
 # Noise alone reaches this in one of 15,000 values, and a site has many values.
@@ -19,12 +19,14 @@ MIN_VELOCITY_VALUES, MIN_VELOCITY_DAYS = 4, 30.0
 
 def median(values: Floats, axis: int = -1) -> Floats:
     """Like `nanmedian`, but quick on short rows, and silent on empty ones."""
-    ordered = np.sort(np.moveaxis(values, axis, -1))
-    if not ordered.shape[-1]:
-        return np.full(ordered.shape[:-1], np.nan)
-    count = np.isfinite(ordered).sum(-1, keepdims=True)
-    middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], -1)
-    return np.asarray(np.take_along_axis(ordered, middle, -1).mean(-1))
+    ordered = np.sort(values if axis == -1 else np.moveaxis(values, axis, -1))
+    *shape, length = ordered.shape
+    if not length:
+        return np.full(shape, np.nan)
+    ordered = ordered.reshape(-1, length)
+    count, rows = np.isfinite(ordered).sum(1), np.arange(len(ordered))
+    low, high = ordered[rows, np.maximum(count - 1, 0) // 2], ordered[rows, count // 2]
+    return np.asarray((low + high) / 2).reshape(shape)
 
 
 def first_values(known: Mask, count: int) -> Mask:
@@ -41,16 +43,21 @@ def median_of(values: Floats, chosen: Mask) -> Floats:
 
 def trailing(values: Floats, count: int) -> Floats:
     """A new last axis with each value and the `count` - 1 before it."""
-    padding = np.full((*values.shape[:-1], count), np.nan)
+    padding = np.full((*values.shape[:-1], count - 1), np.nan)
     padded = np.concatenate([padding, values], -1)
-    return np.lib.stride_tricks.sliding_window_view(padded, count, -1)[..., 1:, :]
+    strides = (*padded.strides, padded.strides[-1])
+    return np.lib.stride_tricks.as_strided(padded, (*values.shape, count), strides, writeable=False)
 
 
 def previous(values: Floats) -> Floats:
     """The last known value before each one."""
-    shifted = trailing(values, 2)[..., 0]
-    index: Ints = np.where(np.isfinite(shifted), np.arange(values.shape[-1]), 0)
-    return np.take_along_axis(shifted, np.maximum.accumulate(index, -1), -1)
+    from sinkwatch.assessment.motion.loops import fill_previous
+
+    before = np.empty(values.shape)
+    if values.size:
+        rows = np.require(values, float, "CW").reshape(-1, values.shape[-1])
+        fill_previous(rows, before.reshape(rows.shape))
+    return before
 
 
 def following(values: Floats) -> Floats:

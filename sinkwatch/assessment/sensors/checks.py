@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal
 
-from scipy.spatial import KDTree
+import scipy
 
 from sinkwatch.assessment.days import time_of
 from sinkwatch.assessment.layout import SURROUNDING_RADII, Layout
@@ -62,7 +62,7 @@ def check_sensors(
     """
     motions = {sensor.name: sensor for sensor in sensors}
     reach_m = SURROUNDING_RADII * layout.radius_m
-    around = KDTree(layout.sensors_m).query_ball_point(
+    around = scipy.spatial.KDTree(layout.sensors_m).query_ball_point(
         layout.sensors_m, reach_m, return_sorted=True
     )
     checks = []

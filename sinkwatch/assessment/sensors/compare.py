@@ -13,7 +13,6 @@ from sinkwatch.assessment.layout import (
     POSITION_ERROR_M,
     SURROUNDING_RADII,
     USUAL_TROUGH_M,
-    distances_m,
     felt_share,
 )
 from sinkwatch.assessment.motion import series
@@ -81,21 +80,21 @@ def compare(
     sensor: SensorMotion, others: Sequence[SensorMotion], track: PointMotion, radius_m: float
 ) -> Comparison:
     """Over the last two years. `others` are the sensors around it."""
-    distance_m = distances_m(track.position_m, sensor.position_m)
-    around = np.flatnonzero(distance_m <= SURROUNDING_RADII * radius_m)
-    around = around[~_outcast(track, around, sensor)]
+    around, distance_m = track.around(sensor.position_m, SURROUNDING_RADII * radius_m)
+    kept = ~_outcast(track, around, sensor)
+    around, distance_m = around[kept], distance_m[kept]
     recent = track.days >= track.days[-1] - HISTORY_DAYS
-    near = (distance_m[around] <= radius_m) & np.isfinite(track.up_mm[around][:, recent]).any(1)
+    near = (distance_m <= radius_m) & np.isfinite(track.up_mm[around][:, recent]).any(1)
     if not near.any():
         return Comparison(track.track, "no_points")
     up_mm, std_mm = at_passes(sensor.daily, sensor.daily.up_mm, track.days)
     dates = recent & np.isfinite(up_mm) & np.isfinite(track.up_mm[around[near]]).any(0)
     if dates.sum() < MIN_DATES:
-        ids, nearest_m = track.point[around[near]], distance_m[around[near]].min()
+        ids, nearest_m = track.point[around[near]], distance_m[near].min()
         return Comparison(track.track, "too_few_dates", "", tuple(ids.tolist()), float(nearest_m))
 
     # Everything is worked out as if vertical, and turned to the line of sight at the end.
-    days, cells, distance_m = track.days[dates], np.ix_(around, dates), distance_m[around]
+    days, cells = track.days[dates], np.ix_(around, dates)
     look = track.to_satellite[around[near]].mean(0)
     ambiguous, lent = track.ambiguous[cells], track.by_sensor[cells]
     raw_mm = track.up_mm[cells]

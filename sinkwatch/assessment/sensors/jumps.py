@@ -156,14 +156,13 @@ def _first_reading_day(sensor: SensorMotion, step: _Step) -> float:
 
 
 def _points(track: PointMotion, sensor: SensorMotion, step: _Step, radius_m: float) -> _Witnesses:
-    distance_m = distances_m(track.position_m, sensor.position_m)
-    near = np.flatnonzero(distance_m <= SURROUNDING_RADII * radius_m)
+    near, distance_m = track.around(sensor.position_m, SURROUNDING_RADII * radius_m)
     # A cycle that a sensor decided before the step cancels in the change across it.
     lent = track.by_sensor[near] & ~track.by_sensor[near][:, track.days < step.before_day].any(
         1, keepdims=True
     )
     up_mm = np.where(track.ambiguous[near] | lent, np.nan, track.up_mm[near])
-    return _across(step, distance_m[near], track.days, up_mm, track.noise_mm[near], 0)
+    return _across(step, distance_m, track.days, up_mm, track.noise_mm[near], 0)
 
 
 def _marker(other: SensorMotion, sensor: SensorMotion, step: _Step) -> _Witnesses:

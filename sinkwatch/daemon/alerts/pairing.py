@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from datetime import timedelta
 
 import numpy as np
+import scipy
 from pyproj import Transformer
-from scipy.spatial import KDTree
 from sqlalchemy import Connection
 
 from sinkwatch.daemon.alerts.matching import FAMILIES
@@ -29,7 +29,7 @@ class Pairing:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._places: dict[Alert, tuple[KDTree, float]] = {}
+        self._places: dict[Alert, tuple[scipy.spatial.KDTree, float]] = {}
 
     def best(self, event: Alert, among: Iterable[Sighting]) -> Sighting | None:
         """The other track's sighting that covers most of the event; the oldest of equals."""
@@ -49,14 +49,14 @@ class Pairing:
         near = gap_m <= max(own_reach_m, reach_m)
         return (-float(near.mean()), float(gap_m.mean())) if near.any() else None
 
-    def _place(self, event: Alert) -> tuple[KDTree, float]:
+    def _place(self, event: Alert) -> tuple["scipy.spatial.KDTree", float]:
         if event not in self._places:
             # A track that is being replayed may lack the points; its strongest place remains.
             points = read_places(self._connection, event.track or "", event.points)
             lon, lat = points.lon, points.lat
             if not len(lon) and event.lon is not None and event.lat is not None:
                 lon, lat = np.array([event.lon]), np.array([event.lat])
-            tree = KDTree(_in_space_m(lon, lat))
+            tree = scipy.spatial.KDTree(_in_space_m(lon, lat))
             spacing_m = np.median(tree.query(tree.data, [2])[0]) if tree.n > 1 else 0.0
             self._places[event] = tree, max(MIN_REACH_M, REACH_SPACINGS * float(spacing_m))
         return self._places[event]

@@ -1,6 +1,5 @@
 """Stores how sensors, assets and tunnels stand, for the views."""
 
-from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -24,14 +23,10 @@ def store_comparisons(connection: Connection, outlook: Outlook) -> None:
 def store_assets(connection: Connection, outlook: Outlook, *, readings_only: bool) -> None:
     """New readings change only the assets that have sensors, which may be few among thousands."""
     for known in outlook.evidence.values():
-        layout = known.layout
-        if readings_only:
-            zones = zip(layout.assets, layout.members(layout.sensors_m), strict=True)
-            layout = layout.only({asset.name for asset, sensors in zones if len(sensors)})
-        rows = [_summary(one) for one in summarise_assets(replace(known, layout=layout))]
+        changed = known.with_sensors() if readings_only else known
+        rows = [_summary(one) for one in summarise_assets(changed)]
         summaries.save_summaries(connection, rows, outlook.now)
-        surveys = survey_assets(replace(known, layout=layout), outlook.distrusted)
-        pictures.save_surveys(connection, surveys)
+        pictures.save_surveys(connection, survey_assets(changed, outlook.distrusted))
 
 
 def store_tunnels(
@@ -67,8 +62,8 @@ def _comparisons(check: SensorCheck, is_datum: bool) -> list[Comparison]:
 
 def _summary(one: AssetSummary) -> Summary:
     settlement, velocity, tilt = (
-        (finding.value, finding.std) if finding else (np.nan, np.nan)
-        for finding in (one.settlement, one.velocity, one.tilt)
+        (worst.value, worst.std) if worst else (np.nan, np.nan)
+        for worst in (one.settlement, one.velocity, one.tilt)
     )
     return Summary(
         one.asset, one.points, one.sensors, *settlement, *velocity, *tilt, one.detectable_step_mm

@@ -1,13 +1,14 @@
 """The values behind each asset's figures, for its cross-sections and plots."""
 
 from collections.abc import Collection
+from itertools import pairwise
 
 import numpy as np
 import shapely
 
 from sinkwatch.assessment import Evidence
 from sinkwatch.assessment.assets.summary import newest_day
-from sinkwatch.assessment.layout import TROUGH_FIT_M, zone_m
+from sinkwatch.assessment.layout import pairs_within
 from sinkwatch.db.pictures import Survey
 
 
@@ -31,26 +32,19 @@ def survey_assets(evidence: Evidence, distrusted: Collection[str]) -> list[Surve
         for number, one in enumerate(sensors)
     ]
     table = np.concatenate([*parts, np.array(read, float).reshape(-1, 6)])
-    places = shapely.points(table[:, 1:3])
-    tree, surveys = shapely.STRtree(places), []
-    east_m, north_m = table[:, 1:3].T.tolist()
-    lon, lat = map(np.array, layout.projection(east_m, north_m, inverse=True))
-    for asset, shape in zip(layout.assets, layout.shapes_m, strict=True):
-        reach_m = TROUGH_FIT_M if asset.kind == "tunnel" else zone_m(asset)
-        rows = np.sort(tree.query(shape, "dwithin", reach_m))
-        rows = rows[np.isfinite(table[rows, 3])]
-        numbers = table[rows, 0].astype(int)
-        surveys.append(
-            Survey(
-                asset.name,
-                points=numbers[rows < points].tolist(),
-                sensors=[sensors[number].name for number in numbers[rows >= points]],
-                lon=lon[rows].tolist(),
-                lat=lat[rows].tolist(),
-                up_mm=table[rows, 3].tolist(),
-                std_mm=table[rows, 4].tolist(),
-                doubtful=(table[rows, 5] > 0).tolist(),
-                in_zone=shapely.dwithin(shape, places[rows], zone_m(asset)).tolist(),
-            )
-        )
+    shapes = np.array(layout.shapes_m, object)
+    owner, rows = pairs_within(shapes, layout.margins_m, table[:, 1:3])
+    known = np.isfinite(table[rows, 3])
+    owner, rows = owner[known], rows[known]
+    number, east_m, north_m, up_mm, std_mm, doubt = table[rows].T
+    in_zone = shapely.dwithin(shapes[owner], shapely.points(east_m, north_m), layout.zones_m[owner])
+    lon, lat = layout.projection(east_m.tolist(), north_m.tolist(), inverse=True)
+    columns = [lon, lat, *(column.tolist() for column in (up_mm, std_mm, doubt > 0, in_zone))]
+    numbers, surveys = number.astype(int).tolist(), []
+    starts = np.searchsorted(owner, np.arange(len(shapes) + 1)).tolist()
+    counts = np.bincount(owner[rows < points], minlength=len(shapes)).tolist()
+    for asset, (start, stop), count in zip(layout.assets, pairwise(starts), counts, strict=True):
+        names = [sensors[k].name for k in numbers[start + count : stop]]
+        own = (column[start:stop] for column in columns)
+        surveys.append(Survey(asset.name, numbers[start : start + count], names, *own))
     return surveys

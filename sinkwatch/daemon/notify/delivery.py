@@ -5,14 +5,17 @@ import re
 import threading
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING
 
-from apprise import Apprise, AppriseAsset, NotifyFormat
 from sqlalchemy import Engine
 
 from sinkwatch import config
 from sinkwatch.daemon.control import Control
 from sinkwatch.db import outbox
 from sinkwatch.errors import UserError
+
+if TYPE_CHECKING:
+    from apprise import Apprise
 
 log = logging.getLogger(__name__)
 
@@ -29,10 +32,12 @@ STOP_GRACE_SECONDS = 2.0
 @dataclass(frozen=True)
 class Recipient:
     name: str
-    service: Apprise = field(repr=False)
+    service: "Apprise" = field(repr=False)
 
 
 def open_recipient(entry: config.Notify) -> Recipient:
+    from apprise import Apprise, AppriseAsset  # a site without recipients need not wait for it
+
     # These libraries log URLs, or parts of them, and the URLs hold passwords.
     for name in ("apprise", "urllib3"):
         logging.getLogger(name).propagate = False
@@ -99,6 +104,8 @@ def send(recipient: Recipient, title: str, body: str, control: Control) -> str |
 
 def _notify(recipient: Recipient, title: str, body: str) -> str | None:
     """Apprise's own words may quote the URL, so only their gist is returned."""
+    from apprise import NotifyFormat
+
     title = " ".join(title.split())  # it becomes a mail header, which a line break would end
     try:
         with recipient.service.notify(

@@ -156,7 +156,7 @@ def _read_stored(
     source = "sinkwatch.measurement WHERE time = %s AND point BETWEEN %s AND %s"
     if len(points) < _DENSE_SHARE * (points[-1] - points[0]):
         among = [bulk.Integers(points)]
-        source = "sinkwatch.measurement WHERE time = %s AND point = ANY(%b)"
+        source = f"sinkwatch.measurement WHERE time = %s AND point {bulk.AMONG}"
     for own, time in zip(stored, times, strict=True):
         rows = bulk.read_records(connection, columns, source, [time, *among])
         at = np.searchsorted(points, rows["point"])

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, delete, insert, select, text
-from sqlalchemy.dialects import postgresql
+from sqlalchemy import Connection, delete, select, text
 
-from sinkwatch.db import tables
+from sinkwatch.db import bulk, tables
 
 
 @dataclass(frozen=True)
@@ -102,8 +101,7 @@ def save_ledger(connection: Connection, ledger: str) -> None:
 
 def replace_comparisons(connection: Connection, comparisons: Sequence[Comparison]) -> None:
     connection.execute(delete(tables.comparison))
-    if comparisons:
-        connection.execute(insert(tables.comparison), [_row(one) for one in comparisons])
+    bulk.upsert(connection, tables.comparison, [_row(one) for one in comparisons])
 
 
 def read_comparisons(connection: Connection, sensor: str | None = None) -> list[Comparison]:
@@ -115,10 +113,7 @@ def read_comparisons(connection: Connection, sensor: str | None = None) -> list[
 
 
 def save_summaries(connection: Connection, summaries: Sequence[Summary], time: datetime) -> None:
-    if summaries:
-        add = postgresql.insert(tables.asset_summary)
-        statement = add.on_conflict_do_update(index_elements=["asset"], set_=dict(add.excluded))
-        connection.execute(statement, [_row(summary, time=time) for summary in summaries])
+    bulk.upsert(connection, tables.asset_summary, [_row(one, time=time) for one in summaries])
 
 
 def read_asset_states(connection: Connection) -> list[AssetState]:
@@ -135,8 +130,7 @@ def save_sections(connection: Connection, sections: Sequence[Section], *, at_pas
     for asset, time in {(section.asset, section.time) for section in sections}:
         outdated = (table.c.time == time) | ~table.c.at_pass
         connection.execute(delete(table).where(table.c.asset == asset, outdated))
-    if sections:
-        connection.execute(insert(table), [_row(one, at_pass=at_pass) for one in sections])
+    bulk.upsert(connection, table, [_row(one, at_pass=at_pass) for one in sections])
 
 
 def read_sections(connection: Connection, asset: str) -> list[Section]:

@@ -24,7 +24,7 @@ def of_track(
     if blocks is None:
         return _from_blocks(connection, names, "track = %s", [track])
     among = bulk.Integers(blocks)
-    return _from_blocks(connection, names, "track = %s AND block = ANY(%b)", [track, among])
+    return _from_blocks(connection, names, f"track = %s AND block {bulk.AMONG}", [track, among])
 
 
 def of_points(
@@ -32,7 +32,7 @@ def of_points(
 ) -> Fields:
     """Of those that have estimates, by id. It is quicker if `blocks` are known to hold them all."""
     if blocks is not None:
-        fields = _from_blocks(connection, names, "block = ANY(%b)", [bulk.Integers(blocks)])
+        fields = _from_blocks(connection, names, f"block {bulk.AMONG}", [bulk.Integers(blocks)])
     elif len(points) >= _MANY_POINTS:
         fields = _from_blocks(connection, names, "true", [])
     else:
