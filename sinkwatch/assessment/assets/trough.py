@@ -71,10 +71,10 @@ def fit_trough(samples: Samples, axes_m: Floats) -> Trough:
     count, bores = samples.offset_m.shape
     if count < MIN_VALUES or samples.offset_m.min() > USUAL_TROUGH_M:
         return Trough("too_few_values", count)
-    bells = np.exp(-0.5 * (samples.offset_m / WIDTHS_M[:, None, None]) ** 2)
+    bells = np.exp(-0.5 * (samples.offset_m.T / WIDTHS_M[:, None, None]) ** 2)
     # The last terms are the change of depth along the axis, and the background.
-    slope = bells.sum(2, keepdims=True) * samples.along[:, None]
-    design = np.concatenate([bells, slope, np.ones_like(slope)], 2)
+    slope = bells.sum(1, keepdims=True) * samples.along
+    design = np.concatenate([bells, slope, np.ones_like(slope)], 1)  # (widths, terms, values)
     prior = np.diag([*[DEPTH_STD_MM**-2] * bores, TWIN_STD_MM**-2, BACKGROUND_STD_MM**-2])
     prior[:bores, :bores] += (np.eye(bores) - 1 / bores) / TWIN_STD_MM**2
 
@@ -83,13 +83,13 @@ def fit_trough(samples: Samples, axes_m: Floats) -> Trough:
     weight = std_mm**-2.0
     position_std_m = np.where(samples.surveyed, SENSOR_POSITION_ERROR_M, POSITION_ERROR_M)
     for _ in range(_ROUNDS):
-        model, _, chance = _solve(design, samples.up_mm, weight, prior)
-        best = int(chance.argmax())
-        parts_mm = bells[best] * model[best, :bores]
+        model, _, fit = _solve(design, samples.up_mm, weight, prior)
+        best = int(fit.argmax())
+        parts_mm = bells[best].T * model[best, :bores]
         flank = np.abs(parts_mm * samples.offset_m).sum(1) / WIDTHS_M[best] ** 2
-        errors_mm = samples.std_mm, flank * position_std_m, SHAPE_ERROR * parts_mm.sum(1)
-        std_mm = np.linalg.norm(errors_mm, axis=0)
-        misfit = (samples.up_mm - design[best] @ model[best]) / std_mm
+        shape_mm = SHAPE_ERROR * parts_mm.sum(1)
+        std_mm = np.sqrt(samples.std_mm**2 + (flank * position_std_m) ** 2 + shape_mm**2)
+        misfit = (samples.up_mm - model[best] @ design[best]) / std_mm
         weight = std_mm**-2.0 / (1 + (misfit / OUTLIER_STD) ** 4)
     inlier = np.abs(misfit) <= OUTLIER_STD
     outliers = int(count - inlier.sum())
@@ -100,7 +100,9 @@ def fit_trough(samples: Samples, axes_m: Floats) -> Trough:
     )
     if share > MAX_OUTLIER_SHARE or scatter > MAX_MISFIT or inlier.sum() < MIN_VALUES:
         return Trough("poor_fit", count, outliers=outliers)
-    model, covariance, chance = _solve(design, samples.up_mm, weight / max(scatter, 1) ** 2, prior)
+    model, normal, fit = _solve(design, samples.up_mm, weight / max(scatter, 1) ** 2, prior)
+    covariance, chance = np.linalg.inv(normal), np.exp(fit - fit.max())
+    chance /= chance.sum()
 
     across_m = np.linspace(axes_m.min(), axes_m.max(), 21)
     shapes = np.exp(-0.5 * ((across_m[:, None] - axes_m) / WIDTHS_M[:, None, None]) ** 2)
@@ -134,15 +136,12 @@ def fit_trough(samples: Samples, axes_m: Floats) -> Trough:
 def _solve(
     design: Floats, up_mm: Floats, weight: Floats, prior: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """For each width: coefficients, their covariance, and the width's probability."""
-    weighted = design.transpose(0, 2, 1) * weight
-    normal, right = weighted @ design + prior, weighted @ up_mm
-    covariance = np.linalg.inv(normal)
-    model = np.einsum("wij,wj->wi", covariance, right)
+    """For each width: coefficients, their normal matrix, and the logarithm of its likelihood."""
+    weighted = design * weight
+    normal, right = weighted @ design.transpose(0, 2, 1) + prior, weighted @ up_mm
+    model = np.linalg.solve(normal, right[..., None])[..., 0]
     # Without the determinant, which would favour widths too narrow for any value to test.
-    fit = 0.5 * (model * right).sum(1)
-    chance = np.exp(fit - fit.max())
-    return model, covariance, chance / chance.sum()
+    return model, normal, 0.5 * (model * right).sum(1)
 
 
 def _linear(gain: Floats, model: Floats, covariance: Floats) -> tuple[Floats, Floats]:

@@ -157,10 +157,15 @@ def _seasons(dailies: Sequence[Daily]) -> list[Floats]:
     for sensor, (daily, quarter) in enumerate(zip(dailies, quarters, strict=True)):
         for number in np.unique(quarter[quarter * _REFIT_DAYS - daily.days[0] >= MIN_SEASON_DAYS]):
             due.setdefault(int(number), []).append(sensor)
+    if not due:
+        return seasons
+    first_day = min(due) * _REFIT_DAYS - _SEASON_BINS * _BIN_DAYS
+    edges = np.arange(first_day, max(due) * _REFIT_DAYS + 1.0, _BIN_DAYS)
+    binned = np.stack([_binned(daily, edges) for daily in dailies], 1)
     for number, sensors in due.items():
-        edges = number * _REFIT_DAYS - _BIN_DAYS * np.arange(_SEASON_BINS, -1, -1.0)
-        days = edges[:-1] + _BIN_DAYS / 2
-        values_mm, std_mm = np.stack([_binned(dailies[sensor], edges) for sensor in sensors], 1)
+        end = int(np.searchsorted(edges, number * _REFIT_DAYS))
+        bins = slice(end - _SEASON_BINS, end)
+        days, (values_mm, std_mm) = edges[bins] + _BIN_DAYS / 2, binned[:, sensors, bins]
         prior = np.zeros((len(sensors), 2)), np.full((len(sensors), 2), _SEASON_STD_MM)
         model, covariance = fit_season(days, values_mm, std_mm, yearly_terms(days), prior)
         error_mm = np.sqrt(np.trace(covariance, axis1=1, axis2=2) / 2)
@@ -205,10 +210,7 @@ def _motion(
     past = np.column_stack([daily.up_mm - daily.up_mm[0], daily_terms])
     present = np.column_stack([up_mm - daily.up_mm[0], terms])
     rate, rate_std, rate_from = series.steadiest(
-        [
-            _rate(daily, past, days, present, noise_mm, season[day], window)
-            for window in series.VELOCITY_WINDOWS_DAYS
-        ]
+        _rates(daily, past, days, present, noise_mm, season[day])
     )
     steady_mm = daily.up_mm - zeros_mm[-1] - (daily_terms - daily_terms[0]) @ season[-1]
     return SensorMotion(
@@ -226,40 +228,38 @@ def _motion(
     )
 
 
-def _rate(
-    daily: Daily,
-    past: Floats,
-    days: Floats,
-    present: Floats,
-    noise_mm: Floats,
-    season: Floats,
-    window: float,
-) -> tuple[Floats, Floats, Floats]:
-    """The slope through each reading and the daily values of the `window` days before it."""
+def _rates(
+    daily: Daily, past: Floats, days: Floats, present: Floats, noise_mm: Floats, season: Floats
+) -> list[tuple[Floats, Floats, Floats]]:
+    """For each window, the slope through each reading and the daily values before it."""
     day = day_numbers(days)
-    start = np.minimum(np.searchsorted(daily.days, days - window), day)
     past_years, years = ((d - daily.days[0]) / YEAR_DAYS for d in (daily.days, days))
     clean = past.copy()
     clean[:, 0] = series.despiked(past[:, 0], daily.noise_mm)
-
-    def total(of_past: Floats, of_present: Floats) -> Floats:
-        running = np.concatenate([np.zeros_like(of_past[:1]), np.cumsum(of_past, 0)])
-        return np.asarray(running[day] - running[start] + of_present)
-
-    count, span_days = day - start + 1, days - daily.days[start]
-    mean_years = total(past_years, years) / count
-    enough = (count >= series.MIN_VELOCITY_VALUES) & (span_days >= series.MIN_VELOCITY_DAYS)
-    spread = np.where(enough, total(past_years**2, years**2) - count * mean_years**2, np.nan)
-    moments = total(past_years[:, None] * clean, years[:, None] * present)
-    moments -= mean_years[:, None] * total(clean, present)
     # Yesterday is judged against this reading, since today's median is not yet known.
     last = day - 1
     before = series.previous(past[:, 0])[last]
     judged = series.without_spike(before, past[last, 0], present[:, 0], daily.noise_mm[last])
-    moments[:, 0] += (judged - clean[last, 0]) * (past_years[last] - mean_years)
 
-    rate = (moments[:, 0] - (moments[:, 1:] * season).sum(1)) / spread
-    span_days = np.maximum(span_days, 1)
-    repeats = np.maximum(count * CORRELATED_DAYS / span_days, 1)
-    variance = (daily.noise_mm[day] ** 2 * repeats + noise_mm**2 / count) / spread
-    return rate, np.sqrt(variance + WANDER_MM2_YR * YEAR_DAYS / span_days), daily.days[start]
+    def summands(years: Floats, values: Floats) -> Floats:
+        return np.vstack([years, years**2, values.T, years * values.T])
+
+    running = np.cumsum(np.insert(summands(past_years, clean), 0, 0, 1), 1)
+    so_far, own, rates = running.take(day, 1), summands(years, present), []
+    for window in series.VELOCITY_WINDOWS_DAYS:
+        start = np.minimum(np.searchsorted(daily.days, days - window), day)
+        total = so_far - running.take(start, 1) + own
+        count, span_days = day - start + 1, days - daily.days[start]
+        mean_years = total[0] / count
+        enough = (count >= series.MIN_VELOCITY_VALUES) & (span_days >= series.MIN_VELOCITY_DAYS)
+        spread = np.where(enough, total[1] - count * mean_years**2, np.nan)
+        motion, *yearly = total[5:] - mean_years * total[2:5]
+        motion += (judged - clean[last, 0]) * (past_years[last] - mean_years)
+
+        rate = (motion - (yearly * season.T).sum(0)) / spread
+        span_days = np.maximum(span_days, 1)
+        repeats = np.maximum(count * CORRELATED_DAYS / span_days, 1)
+        variance = (daily.noise_mm[day] ** 2 * repeats + noise_mm**2 / count) / spread
+        std = np.sqrt(variance + WANDER_MM2_YR * YEAR_DAYS / span_days)
+        rates.append((rate, std, daily.days[start]))
+    return rates

@@ -1,7 +1,6 @@
 """The order in which things are judged. It follows the data's times, so batching cannot matter."""
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from datetime import datetime
 
 from sqlalchemy import Connection
@@ -58,7 +57,10 @@ class Assessor:
 
         `settled` are the tracks that are not being replayed.
         """
-        with self._ledger(connection) as ledger:
+        with open_ledger(connection) as ledger:
+            if not self._has_news(connection, ledger, until):
+                return []
+            self._observer.refresh(connection, ledger)
             changes = self._amend(connection, ledger, settled)
             ends = self._observer.readings.day_ends(ledger.time, until)
             if not ends:
@@ -84,9 +86,10 @@ class Assessor:
 
         A replayed track is judged again once it is back at the pass that was judged last.
         """
-        with self._ledger(connection) as ledger:
+        with open_ledger(connection) as ledger:
             if replay and not last and is_behind(connection, ledger, track):
                 return []
+            self._observer.refresh(connection, ledger)
             judged = ledger.passes.pop(track, None)
             times = [one.time for one in read_passes(connection, track)]
             if times:
@@ -106,9 +109,10 @@ class Assessor:
 
     def summarise(self, connection: Connection) -> None:
         """Bring the views up to date. Once after a batch is enough."""
-        with self._ledger(connection) as ledger:
+        with open_ledger(connection) as ledger:
             if ledger.time is None or ledger.outdated == "none":
                 return
+            self._observer.refresh(connection, ledger)
             outlook = self._observer.look(connection, ledger, ledger.time)
             if not outlook.behind:
                 summaries.store_comparisons(connection, outlook)
@@ -117,11 +121,12 @@ class Assessor:
                 summaries.store_tunnels(connection, outlook, ledger.time, at_pass=at_pass)
                 ledger.outdated = "none"
 
-    @contextmanager
-    def _ledger(self, connection: Connection) -> Iterator[Ledger]:
-        with open_ledger(connection) as ledger:
-            self._observer.refresh(connection, ledger)
-            yield ledger
+    def _has_news(self, connection: Connection, ledger: Ledger, until: datetime) -> bool:
+        """It reads no readings, so that a start with nothing to do stays short."""
+        if ledger.late or ledger.rules != self._rules.digest or ledger.time is None:
+            return True
+        placed = (s for s in read_sensors(connection, until) if s.lon is not None)
+        return any(s.last_reading and s.last_reading > ledger.time for s in placed)
 
     def _amend(
         self, connection: Connection, ledger: Ledger, settled: Collection[str]

@@ -69,10 +69,16 @@ def hear_sensors(
     for alert_id, before in open_alerts.items():
         if not (whole.sensors and _is_motion(before) and before.track):
             continue
-        claim = _claim(connection, before, outlook.tracks[before.track].passes)
+        passes = outlook.tracks[before.track].passes
+        claim = _claim(connection, before, passes)
         if claim is None:
             continue
         testimony = consult(whole.layout, claim, whole.sensors, outlook.distrusted)
+        # It takes the points' series to find out, and matters only where one sensor alone follows.
+        alone = sum(one.says == "follows" for one in testimony.statements) == 1
+        if alone and _is_decided_by_sensor(connection, before, passes):
+            claim = replace(claim, decided_by_sensor=True)
+            testimony = consult(whole.layout, claim, whole.sensors, outlook.distrusted)
         after, reason = (
             replace(before, evidence=evidence.of_testimony(testimony, claim.size_mm)),
             None,
@@ -98,7 +104,6 @@ def _claim(connection: Connection, alert: Alert, passes: Sequence[Pass]) -> Clai
     calm = [one.time for one in passes[:onset] if one.weight]
     if alert.size_mm is None or not (calm and len(places.point)):
         return None
-    decided_by = read_values(connection, places.point, passes[onset:]).decided_by
     return Claim(
         lon=places.lon,
         lat=places.lat,
@@ -108,8 +113,13 @@ def _claim(connection: Connection, alert: Alert, passes: Sequence[Pass]) -> Clai
         onset=alert.onset,
         size_mm=alert.size_mm,
         alternatives_mm=alert.alternatives_mm,
-        decided_by_sensor=bool((decided_by == DECIDED_BY.index("sensor")).any(1).mean() > 0.5),
     )
+
+
+def _is_decided_by_sensor(connection: Connection, alert: Alert, passes: Sequence[Pass]) -> bool:
+    points = read_places(connection, alert.track or "", alert.points).point
+    values = read_values(connection, points, [one for one in passes if one.time >= alert.onset])
+    return bool((values.decided_by == DECIDED_BY.index("sensor")).any(1).mean() > 0.5)
 
 
 def _as_alert(check: SensorCheck, state: AlertState, now: datetime, index: AssetIndex) -> Alert:
