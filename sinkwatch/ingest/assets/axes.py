@@ -4,8 +4,8 @@ import math
 from collections import Counter
 
 import numpy as np
+import scipy  # loads its parts when they are used
 import shapely
-from scipy.spatial import KDTree
 
 from sinkwatch.values import Floats
 
@@ -55,7 +55,7 @@ def _partners(lines: list[Floats]) -> dict[int, int]:
     outward = ends - np.concatenate([line[[1, -2]] for line in lines]) * scale
     pairs = [
         (one, other)
-        for one, other in KDTree(ends).query_pairs(MAX_GAP_M)
+        for one, other in scipy.spatial.KDTree(ends).query_pairs(MAX_GAP_M)
         if one // 2 != other // 2 and outward[one] @ outward[other] < _reach(outward, one, other)
     ]
     meetings = Counter(end for pair in pairs for end in pair)

@@ -5,6 +5,7 @@
 
 import math
 import struct
+import threading
 import zipfile
 from collections.abc import Iterable
 from io import BufferedReader, BytesIO
@@ -21,6 +22,8 @@ __all__ = ["Archive", "bytes_of", "crc32", "write_arrays"]
 _LOCAL_HEADER = struct.Struct("<26xHH")
 # An .npy file's signature and version, and the length of the description that follows.
 _NPY_PREFIX = struct.Struct("<8sH")
+# numpy parses the description with `ast`, which early Pythons 3.11 and 3.12 cannot do in threads.
+_PARSING = threading.Lock()
 
 
 def bytes_of(array: NDArray[Any]) -> memoryview:
@@ -56,7 +59,8 @@ class Archive:
         # Before the header is believed.
         if crc32(body.data, crc32(header)) != member.CRC:
             raise zipfile.BadZipFile(f"{name} fails its checksum")
-        shape, _, dtype = npy.read_array_header_1_0(BytesIO(header[npy.MAGIC_LEN :]))
+        with _PARSING:
+            shape, _, dtype = npy.read_array_header_1_0(BytesIO(header[npy.MAGIC_LEN :]))
         return body.view(dtype).reshape(shape)
 
     def read_rows(self, name: str, first: int, into: NDArray[Any]) -> None:
