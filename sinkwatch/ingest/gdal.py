@@ -25,10 +25,12 @@ _DRIVERS = (
     *("COSAR", "GFF", "SAR_CEOS", "JAXAPALSAR", *_FLAT_DRIVERS),
     *("SRTMHGT", "AAIGrid", "DTED", "USGSDEM", "GTX", "GSBG", "GS7BG", "XYZ", "RRASTER", "SAGA"),
 )
+# Pixels are read once; GDAL would keep 5 % of memory of them.
+CACHE_BYTES = 32 * 2**20
 _OPTIONS = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",  # shuts GDAL's network file systems
     "GDAL_VRT_ENABLE_PYTHON": "NO",
-    "GDAL_CACHEMAX": 32 * 2**20,  # pixels are read once; GDAL would keep 5 % of memory of them
+    "GDAL_CACHEMAX": CACHE_BYTES,
 }
 # A file that starts like one of these formats and does not open is broken, not foreign.
 _KNOWN_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89HDF", b"EHFA", b"NITF")

@@ -11,6 +11,7 @@ from sinkwatch.ingest import read_area
 from sinkwatch.ingest.formats.nisar.gslc import read_orbit
 from sinkwatch.ingest.formats.recognise import recognise
 from sinkwatch.ingest.formats.tiled.hdf5 import open_hdf5
+from sinkwatch.ingest.formats.tiled.product import MapGrid, read_layer
 from tests.ingest.tiled import truth
 from tests.ingest.tiled.slcs import HAWAII, TO_THE_LEFT, Granule
 from tests.ingest.tiled.truth import GEOID_M, SINKING, TALL, TALL_M
@@ -173,3 +174,15 @@ def test_a_whole_burst_needs_an_area_on_it(real_data):
         inbox.make_grid(inbox.scan().entries, None)
     with pytest.raises(UserError, match="move it there"):
         inbox.make_grid(inbox.scan().entries, read_area(TO_THE_LEFT.box))
+
+
+@pytest.mark.parametrize(("top", "left"), [(1, 2), (-2, -1), (4, 5), (-9, 0), (0, 9)])
+def test_a_window_is_zero_where_it_reaches_beyond_the_product(tmp_path, top, left):
+    values = np.arange(1, 43).reshape(6, 7)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["layer"] = values
+    own = MapGrid(32605, 100, 900, 5, -10, 6, 7)
+    window = MapGrid(32605, 100 + 5 * left, 900 - 10 * top, 5, -10, 3, 4)
+    with open_hdf5(tmp_path / "a.h5") as file:
+        found = read_layer(file, "layer", own, window)
+    assert np.array_equal(found, np.pad(values, 10)[10 + top : 13 + top, 10 + left : 14 + left])

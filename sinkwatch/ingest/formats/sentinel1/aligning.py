@@ -12,11 +12,12 @@ from sinkwatch.ingest.coregistration.warp import SHIFT
 from sinkwatch.ingest.formats.base import Entry, Scene
 from sinkwatch.ingest.formats.sentinel1.annotation import Burst
 from sinkwatch.ingest.formats.sentinel1.containers import BURST_S, Swath, products_of
-from sinkwatch.ingest.formats.sentinel1.overpass import Cut, Overpass, open_overpass
+from sinkwatch.ingest.formats.sentinel1.overpass import Cut, Overpass, cut_bursts, open_overpass
 from sinkwatch.ingest.formats.tiled import mosaic
 from sinkwatch.ingest.formats.tiled.baseline import baseline_m
+from sinkwatch.ingest.formats.tiled.ground import bands_of_points, radar_layers
 from sinkwatch.ingest.geometry import Grid
-from sinkwatch.ingest.orbits import Orbit, to_ecef, to_radar
+from sinkwatch.ingest.orbits import Orbit, to_radar
 from sinkwatch.values import Complexes
 
 log = logging.getLogger(__name__)
@@ -36,9 +37,9 @@ def read_scene(entry: Entry, grid: Grid) -> Scene:
     product, orbit = bursts[0][0].product, overpass.orbit(bursts[0][0])
     bperp_m = baseline_m(orbit, grid, product)
 
-    points = to_ecef(geometry.lon, geometry.lat, geometry.height_m)
-    time_s, range_m = to_radar(orbit, points)
-    cuts = [Cut(swath, burst, *burst.position(orbit, time_s, range_m)) for swath, burst in bursts]
+    time_s, range_m = radar_layers(orbit, geometry)
+    cuts = cut_bursts(bursts, orbit, time_s, range_m)
+    del time_s
     basebands = [cut.baseband() for cut in cuts]
     joined = mosaic.join(basebands, labels)
     if not joined.any(where=geometry.inside):
@@ -47,12 +48,16 @@ def read_scene(entry: Entry, grid: Grid) -> Scene:
     if any(shift_px):
         basebands = [cut.baseband(shift_px) for cut in cuts]
     tiles = [cut.reramp(base, shift_px) for cut, base in zip(cuts, basebands, strict=True)]
+    del basebands, joined
     tiles = _spectral_diversity(tiles, cuts, grid)
     mosaic.level_seams(tiles, grid.arrays)  # between sub-swaths, and what one shift left
 
-    further_m = range_m - to_radar(Orbit.from_notes(notes["orbit"]), points)[1]
-    terrain_rad = np.nan_to_num(-4 * np.pi / geometry.wavelength_m * further_m)
-    return Scene(deramp(mosaic.join(tiles, labels), terrain_rad), bperp_m, residual_px)
+    pixels, reference = mosaic.join(tiles, labels), Orbit.from_notes(notes["orbit"])
+    for rows, points in bands_of_points(geometry.lon, geometry.lat, geometry.height_m):
+        further_m = range_m[rows] - to_radar(reference, points)[1]
+        terrain_rad = np.nan_to_num(-4 * np.pi / geometry.wavelength_m * further_m)
+        pixels[rows] = deramp(pixels[rows], terrain_rad)
+    return Scene(pixels, bperp_m, residual_px)
 
 
 def _match(overpass: Overpass, wanted: Mapping[str, Any]) -> tuple[Swath, Burst]:
@@ -81,7 +86,7 @@ def _amplitude_shift(
     reference: Complexes, secondary: Complexes, entry: Entry
 ) -> tuple[Sequence[float], float | None]:
     """Rows and columns to add to where the orbit puts each pixel, and the patches' scatter."""
-    rows, cols = np.meshgrid(*(np.arange(float(n)) for n in reference.shape), indexing="ij")
+    rows, cols = np.broadcast_arrays(*np.indices(reference.shape, float, sparse=True))
     try:
         warp = fit_warp(measure_offsets(reference, secondary, rows, cols), reference.shape, SHIFT)
     except AlignmentError as error:

@@ -26,7 +26,7 @@ from sinkwatch.ingest.formats.base import Waiting
 from sinkwatch.ingest.formats.sentinel1 import markup
 from sinkwatch.ingest.formats.sentinel1.annotation import Annotation, Burst, read_annotation
 from sinkwatch.ingest.formats.tiled.passes import Named, children, name_time
-from sinkwatch.ingest.gdal import open_raster
+from sinkwatch.ingest.gdal import CACHE_BYTES, open_raster
 from sinkwatch.values import Complexes
 
 MANIFEST = "manifest.safe"
@@ -62,26 +62,26 @@ class Swath:
     bursts: tuple[Burst, ...]  # those that the image holds
     image: str  # its path in the product; empty if the product is the image
 
-    def read(self, burst: Burst, rows: slice, cols: slice) -> Complexes:
+    def read(self, dataset: DatasetReader, burst: Burst, rows: slice, cols: slice) -> Complexes:
+        """From the dataset that `open` gave."""
         top = self.bursts.index(burst) * burst.rows
         window = Window.from_slices((top + rows.start, top + rows.stop), (cols.start, cols.stop))
-        with self._open() as dataset:
-            shape = (len(self.bursts) * burst.rows, burst.cols)
-            if dataset.shape != shape or not dataset.dtypes[0].startswith("complex"):
-                cause = f"has an image of {burst.swath} that does not fit its annotation"
-                raise RefusedFileError(self.product, cause)
-            pixels: Complexes = dataset.read(1, window=window, out_dtype=np.complex64)
+        shape = (len(self.bursts) * burst.rows, burst.cols)
+        if dataset.shape != shape or not dataset.dtypes[0].startswith("complex"):
+            cause = f"has an image of {burst.swath} that does not fit its annotation"
+            raise RefusedFileError(self.product, cause)
+        pixels: Complexes = dataset.read(1, window=window, out_dtype=np.complex64)
         return np.nan_to_num(pixels, copy=False, posinf=0, neginf=0)
 
     @contextmanager
-    def _open(self) -> Iterator[DatasetReader]:
+    def open(self) -> Iterator[DatasetReader]:
         if not _is_zip(self.product):
             with open_raster(self.product / self.image) as dataset:
                 yield dataset
             return
         name = f"/vsizip/{self.product.absolute()}/{self.image}"
         try:
-            with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"):
+            with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"):
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", NotGeoreferencedWarning)
                     dataset = DatasetReader(name, driver=["GTiff"])

@@ -1,8 +1,10 @@
 """One pass's bursts, from all of its products, and their pixels at given places."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
+from itertools import groupby
 
 import numpy as np
 
@@ -68,8 +70,11 @@ def open_overpass(entry: Entry, names: Collection[str], polarisation: str | None
 class Cut:
     """The part of a burst that lies under a window, deramped. Only that much is read."""
 
-    def __init__(self, swath: Swath, burst: Burst, row: Floats, col: Floats) -> None:
+    def __init__(
+        self, read: Callable[[slice, slice], Complexes], burst: Burst, row: Floats, col: Floats
+    ) -> None:
         """`row` and `col` are the place in the burst of each of the window's pixels."""
+        row, col = np.broadcast_arrays(row, col)
         self.burst, self._shape = burst, row.shape
         self._held = burst.holds(row, col)
         self._row, self._col = row[self._held], col[self._held]
@@ -79,7 +84,7 @@ class Cut:
             top, bottom, left, right = burst.valid
             rows, cols = _span(self._row, top, bottom), _span(self._col, left, right)
             carrier_rad = burst.carrier_rad(*np.ogrid[rows, cols])
-            self._image = deramp(swath.read(burst, rows, cols), carrier_rad)
+            self._image = deramp(read(rows, cols), carrier_rad)
             self._corner = (rows.start, cols.start)
 
     def baseband(self, shift_px: Sequence[float] = (0, 0)) -> Complexes:
@@ -101,6 +106,22 @@ class Cut:
         cycles = np.zeros(self._shape)
         cycles[self._held] = self.burst.doppler_hz(self._row, self._col) * self.burst.row_s
         return cycles
+
+
+def cut_bursts(
+    bursts: Sequence[tuple[Swath, Burst]], orbit: Orbit, time_s: Floats, range_m: Floats
+) -> list[Cut]:
+    """Under a window of these times and ranges.
+
+    A sub-swath's bursts share one opening, since a zip is inflated from its start at each.
+    """
+    cuts = []
+    for swath, pairs in groupby(bursts, key=lambda pair: pair[0]):
+        with swath.open() as dataset:
+            for _, burst in pairs:
+                read = partial(swath.read, dataset, burst)
+                cuts.append(Cut(read, burst, *burst.position(orbit, time_s, range_m)))
+    return cuts
 
 
 def _span(positions: Floats, first: int, last: int) -> slice:

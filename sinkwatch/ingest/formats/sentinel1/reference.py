@@ -14,9 +14,15 @@ from sinkwatch.ingest.coregistration import choose_reference
 from sinkwatch.ingest.formats.base import Entry, NoGridYetError
 from sinkwatch.ingest.formats.sentinel1.annotation import Burst
 from sinkwatch.ingest.formats.sentinel1.containers import SWATHS, Swath
-from sinkwatch.ingest.formats.sentinel1.overpass import Cut, Overpass, open_overpass, start_of
+from sinkwatch.ingest.formats.sentinel1.overpass import (
+    Overpass,
+    cut_bursts,
+    open_overpass,
+    start_of,
+)
 from sinkwatch.ingest.formats.tiled import mosaic
 from sinkwatch.ingest.formats.tiled.baseline import reference_notes
+from sinkwatch.ingest.formats.tiled.ground import view_layers
 from sinkwatch.ingest.geometry import Grid
 from sinkwatch.ingest.orbits import (
     Dem,
@@ -29,8 +35,8 @@ from sinkwatch.ingest.orbits import (
     to_ground,
     to_radar,
     to_terrain,
-    viewing,
 )
+from sinkwatch.ingest.store.strips import row_bands
 from sinkwatch.values import Acquisition, Floats, Geometry, Mask
 
 log = logging.getLogger(__name__)
@@ -146,29 +152,22 @@ def _grid(reference: _Candidate, area: Area, track: config.Track) -> Grid:
     rows, cols = _window(reference, orbit)
     time_s = (orbit.seconds(first.start) + rows * first.row_s)[:, None]
     range_m = (first.near_m + cols * first.col_m)[None, :]
-    time_s, range_m = np.broadcast_arrays(time_s, range_m)
-    points = to_terrain(orbit, time_s, range_m, dem)
-    # Where the DEM ends the margin still serves for alignment, at a rough height.
-    off_dem = np.isnan(points[..., 0])
-    height_m = np.median(to_geodetic(reference.points)[2])
-    points[off_dem] = to_ground(orbit, time_s[off_dem], range_m[off_dem], height_m)
-    lon, lat, heights_m = to_geodetic(points)
+    (lon, lat, heights_m), off_dem = _ground(reference, orbit, time_s, range_m)
     wanted = area.covers(lon, lat)
     if not wanted.any():
         raise no_overlap(area, extent_of(lon, lat), "the scenes")
     if not (inside := wanted & ~off_dem).any():
         raise UserError(f"the DEM {track.dem} has no heights in the area")
 
-    cuts = [Cut(s, burst, *burst.position(orbit, time_s, range_m)) for s, burst in reference.bursts]
+    cuts = cut_bursts(reference.bursts, orbit, time_s, range_m)
     basebands = [cut.baseband() for cut in cuts]
     if not any(baseband.any(where=inside) for baseband in basebands):
         raise RefusedFileError(swath.product, "has only zeros in the area")
     chosen, labels = mosaic.choose_tiles([baseband != 0 for baseband in basebands], inside)
     _warn(track, dem, np.count_nonzero(inside) / np.count_nonzero(wanted))
 
-    view = viewing(orbit, points)
-    layers = (heights_m, view.incidence_deg, view.heading_deg, view.slant_range_m)
-    heights_m, incidence, heading, slant_m = (layer.astype(np.float32) for layer in layers)
+    incidence, heading, slant_m = view_layers(orbit, lon, lat, heights_m)
+    heights_m = heights_m.astype(np.float32)
     wavelength_m = swath.annotation.wavelength_m
     geometry = Geometry(
         0, 0, lon, lat, heights_m, incidence, heading, slant_m, inside, wavelength_m, False
@@ -185,6 +184,25 @@ def _grid(reference: _Candidate, area: Area, track: config.Track) -> Grid:
     }
     log.info("%s: the reference is the %s", track.name, reference.overpass.entry.name)
     return Grid(geometry, inside.shape, notes, arrays)
+
+
+def _ground(
+    reference: _Candidate, orbit: Orbit, time_s: Floats, range_m: Floats
+) -> tuple[list[Floats], Mask]:
+    """Lon, lat and height at a column of times and a row of ranges, and where the DEM ends."""
+    shape = time_s.size, range_m.size
+    layers: list[Floats] = [np.empty(shape) for _ in range(3)]
+    off_dem = np.empty(shape, bool)
+    # Where the DEM ends the margin still serves for alignment, at a rough height.
+    rough_m = np.median(to_geodetic(reference.points)[2])
+    for rows in row_bands(shape):
+        times, ranges = np.broadcast_arrays(time_s[rows], range_m)
+        points = to_terrain(orbit, times, ranges, reference.dem)
+        off = off_dem[rows] = np.isnan(points[..., 0])
+        points[off] = to_ground(orbit, times[off], ranges[off], rough_m)
+        for layer, values in zip(layers, to_geodetic(points), strict=True):
+            layer[rows] = values
+    return layers, off_dem
 
 
 def _window(reference: _Candidate, orbit: Orbit) -> tuple[Floats, Floats]:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from sinkwatch.errors import RefusedFileError
+from sinkwatch.ingest.formats.tiled.ground import bands_of_points
 from sinkwatch.ingest.geometry import Grid
-from sinkwatch.ingest.orbits import Orbit, perpendicular_baseline, to_ecef
+from sinkwatch.ingest.orbits import Orbit, perpendicular_baseline
 from sinkwatch.values import Geometry
 
 # Beyond the critical baselines, while neighbouring tracks lie tens of kilometres apart.
@@ -16,7 +17,8 @@ MAX_BASELINE_M = 10_000.0
 
 def reference_notes(orbit: Orbit, geometry: Geometry) -> dict[str, Any]:
     layers = (geometry.lon, geometry.lat, geometry.height_m)
-    centre = to_ecef(*(layer[geometry.inside] for layer in layers)).mean(axis=0)
+    sums = [points[geometry.inside[rows]].sum(axis=0) for rows, points in bands_of_points(*layers)]
+    centre = np.sum(sums, axis=0) / np.count_nonzero(geometry.inside)
     return {"orbit": orbit.notes(), "centre": centre.tolist()}
 
 

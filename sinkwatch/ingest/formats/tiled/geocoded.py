@@ -23,6 +23,7 @@ from sinkwatch.ingest.formats.base import (
 )
 from sinkwatch.ingest.formats.tiled import mosaic
 from sinkwatch.ingest.formats.tiled.baseline import baseline_m, reference_notes
+from sinkwatch.ingest.formats.tiled.ground import view_layers
 from sinkwatch.ingest.formats.tiled.passes import Named, pass_entry, passes
 from sinkwatch.ingest.formats.tiled.product import (
     DEGREES,
@@ -32,7 +33,8 @@ from sinkwatch.ingest.formats.tiled.product import (
     transformer,
 )
 from sinkwatch.ingest.geometry import Grid
-from sinkwatch.ingest.orbits import read_dem, to_ecef, viewing
+from sinkwatch.ingest.orbits import read_dem
+from sinkwatch.ingest.store.strips import row_bands
 from sinkwatch.values import Acquisition, Complexes, Floats, Geometry, Mask
 
 log = logging.getLogger(__name__)
@@ -153,12 +155,11 @@ class GeocodedFormat(ABC):
         chosen, labels = mosaic.choose_tiles([tile != 0 for tile in tiles], inside)
         first = firsts[chosen[0]]
         height_m = self._heights(lon, lat)
-        view = viewing(first.orbit, to_ecef(lon, lat, height_m))
-        inside &= np.isfinite(view.slant_range_m)
+        incidence, heading, range_m = view_layers(first.orbit, lon, lat, height_m)
+        inside &= np.isfinite(range_m)
         if not inside.any():
             raise RefusedFileError(first.path, "has an orbit that does not pass the area")
-        layers = (height_m, view.incidence_deg, view.heading_deg, view.slant_range_m)
-        height_m, incidence, heading, range_m = (layer.astype(np.float32) for layer in layers)
+        height_m = height_m.astype(np.float32)
         geometry = Geometry(
             0, 0, lon, lat, height_m, incidence, heading, range_m, inside, first.wavelength_m, False
         )
@@ -186,7 +187,10 @@ class GeocodedFormat(ABC):
         if dem.warning:
             log.warning("%s", dem.warning)
         # The producer flattened with its own DEM, so a void in this one costs no pixel.
-        return dem.sample(dem.pixel(lon.ravel(), lat.ravel())).reshape(lon.shape)
+        height_m = np.empty(lon.shape)
+        for rows in row_bands(lon.shape):
+            height_m[rows].flat = dem.sample(dem.pixel(lon[rows].ravel(), lat[rows].ravel()))
+        return height_m
 
 
 def _box(product: Product) -> shapely.Geometry:

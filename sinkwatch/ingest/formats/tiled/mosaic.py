@@ -18,7 +18,7 @@ from sinkwatch.values import Complexes, Ints, Mask
 
 log = logging.getLogger(__name__)
 
-# Some 27 × 27 km of Sentinel-1, for which reading takes about 5 GB.
+# Some 27 × 27 km of Sentinel-1, for which reading takes about 2.5 GB.
 MAX_PIXELS = 15_000_000
 # A tile's edge wanders by a few pixels from pass to pass.
 EDGE_PIXELS = 8

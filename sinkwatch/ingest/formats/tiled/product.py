@@ -44,7 +44,11 @@ class MapGrid:
         x, y = np.meshgrid(
             self.x + self.dx * np.arange(self.cols), self.y + self.dy * np.arange(self.rows)
         )
-        return (x, y) if epsg == self.epsg else transformer(self.epsg, epsg).transform(x, y)
+        return (
+            (x, y)
+            if epsg == self.epsg
+            else transformer(self.epsg, epsg).transform(x, y, inplace=True)
+        )
 
     def position(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Row and column."""
@@ -130,11 +134,26 @@ def read_layer(file: Hdf5, name: str, own: MapGrid, onto: MapGrid) -> NDArray[An
     dataset = file.dataset(name)
     if dataset.shape != (own.rows, own.cols):
         raise RefusedFileError(file.path, f"is damaged: {name} does not fit its coordinates")
+    layer = np.zeros((onto.rows, onto.cols), dataset.dtype)
+    if own.shares_pixels(onto):
+        top, left = (round(float(at)) for at in own.position(np.array(onto.x), np.array(onto.y)))
+        (down, into_rows), (across, into_cols) = (
+            _overlap(top, onto.rows, own.rows),
+            _overlap(left, onto.cols, own.cols),
+        )
+        layer[into_rows, into_cols] = dataset[down, across]
+        return layer
     row, col = np.rint(own.position(*onto.centres(own.epsg)))
     on = (row >= 0) & (row < own.rows) & (col >= 0) & (col < own.cols)
-    layer = np.zeros(on.shape, dataset.dtype)
     if on.any():
         rows, cols = row[on].astype(np.intp), col[on].astype(np.intp)
         part = dataset[rows.min() : rows.max() + 1, cols.min() : cols.max() + 1]
         layer[on] = part[rows - rows.min(), cols - cols.min()]
     return layer
+
+
+def _overlap(first: int, count: int, size: int) -> tuple[slice, slice]:
+    """What an axis of that size holds of `count` pixels from `first`: on it, and among them."""
+    start = max(first, 0)
+    stop = max(start, min(first + count, size))
+    return slice(start, stop), slice(start - first, stop - first)

@@ -1,0 +1,1 @@
+"""The steps of `benchmarks.area`, each of which runs in a process of its own."""
