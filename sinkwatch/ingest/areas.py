@@ -39,8 +39,9 @@ class Area:
             return mask
         rows = max(1, CHUNK_POINTS // max(1, mask[:1].size))
         for first in range(0, len(mask), rows):
-            near, x, y = (array[first : first + rows] for array in (mask, lon, lat))
-            near[near] = shapely.intersects_xy(self.outline, x[near], y[near])
+            part = slice(first, first + rows)
+            near = mask[part]
+            near[near] = shapely.intersects_xy(self.outline, lon[part][near], lat[part][near])
         return mask
 
 

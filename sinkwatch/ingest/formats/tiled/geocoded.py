@@ -189,7 +189,8 @@ class GeocodedFormat(ABC):
         # The producer flattened with its own DEM, so a void in this one costs no pixel.
         height_m = np.empty(lon.shape)
         for rows in row_bands(lon.shape):
-            height_m[rows].flat = dem.sample(dem.pixel(lon[rows].ravel(), lat[rows].ravel()))
+            pixel = dem.pixel(lon[rows].ravel(), lat[rows].ravel())
+            height_m[rows] = dem.sample(pixel).reshape(lon[rows].shape)
         return height_m
 
 
