@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sinkwatch.estimator.basics.compiled import BLOCK, kernel, rows_of
+from sinkwatch.estimator.basics.compiled import BLOCK, add_product, kernel, rows_of
 from sinkwatch.estimator.model.design import VALUE
-from sinkwatch.estimator.model.least_squares import AT, Fit
+from sinkwatch.estimator.model.least_squares import PAIRS, Fit
 from sinkwatch.estimator.state import WINDOW
 from sinkwatch.values import Floats, Ints
 
@@ -68,13 +68,16 @@ def weigh(
 ) -> Evidence:
     """Baarda's test. The residuals, which have no NaN, are those of a fit with these weights."""
     pull, stiffness = np.empty((2, len(shapes.values), len(weights)), np.float32)
+    # Each shape's products with the terms, and with itself.
+    values = shapes.values[:, None]
+    products = np.concatenate([values * terms.T, values**2], axis=1)
     _weigh(
         rows_of(residual_mm, np.float32),
         rows_of(weights, np.float32),
         rows_of(fit.cofactors),
         rows_of(1 / std_mm**2),
-        np.ascontiguousarray(terms),
-        shapes.values,
+        np.ascontiguousarray(values),
+        np.ascontiguousarray(products),
         pull,
         stiffness,
     )
@@ -105,15 +108,15 @@ def _weigh(
     weights: Floats,
     cofactors: Floats,
     precision: Floats,
-    terms: Floats,
     shapes: Floats,
+    products: Floats,
     pull: Floats,
     stiffness: Floats,
 ) -> None:
     """In double precision: what the model leaves free of a long ramp is a small difference."""
     weight, weighted = np.empty((WINDOW, BLOCK)), np.empty((WINDOW, BLOCK))
-    along, whole, free = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
-    overlap = np.empty((VALUE, BLOCK))
+    cofactor, free = np.empty((PAIRS, BLOCK)), np.empty(BLOCK)
+    along, overlap = np.empty((1, BLOCK)), np.empty((VALUE + 1, BLOCK))
     for start in range(0, len(precision), BLOCK):
         stop = min(start + BLOCK, len(precision))
         size = stop - start
@@ -122,32 +125,29 @@ def _weigh(
             for i in range(size):
                 weight[k, i] = weight_row[i]
                 weighted[k, i] = weight[k, i] * residual_row[i]
+        for entry in range(PAIRS):
+            source = cofactors[entry, start:stop]
+            for i in range(size):
+                cofactor[entry, i] = source[i]
         for s in range(len(shapes)):
+            along.fill(0)
+            overlap.fill(0)
+            add_product(along, shapes[s], weighted, size)
+            add_product(overlap, products[s], weight, size)
             for i in range(size):
-                along[i] = whole[i] = 0.0
-                for a in range(VALUE):
-                    overlap[a, i] = 0.0
-            for k in range(WINDOW):
-                shape = shapes[s, k]
-                if shape == 0:
-                    continue
+                free[i] = overlap[VALUE, i]
+            for a in range(VALUE):  # less what the model takes up: overlap' * cofactors * overlap
+                row = a * (a + 1) // 2
                 for i in range(size):
-                    along[i] += shape * weighted[k, i]
-                    whole[i] += shape * shape * weight[k, i]
-                    for a in range(VALUE):
-                        overlap[a, i] += shape * terms[k, a] * weight[k, i]
-            for i in range(size):
-                free[i] = whole[i]
-            for a in range(VALUE):
-                for b in range(a + 1):
-                    cofactor, times = cofactors[AT[a, b], start:stop], 1.0 if a == b else 2.0
-                    for i in range(size):
-                        free[i] -= times * overlap[a, i] * cofactor[i] * overlap[b, i]
+                    taken = cofactor[row + a, i] * overlap[a, i]
+                    for b in range(VALUE - 1):
+                        taken += (2.0 if b < a else 0.0) * cofactor[row + b, i] * overlap[b, i]
+                    free[i] -= taken * overlap[a, i]
             own = precision[start:stop]
             pulls, stiffnesses = pull[s, start:stop], stiffness[s, start:stop]
             for i in range(size):
-                scale = own[i] if free[i] > MIN_FREE_SHARE * whole[i] else 0.0
-                pulls[i], stiffnesses[i] = scale * along[i], scale * free[i] + 1e-9
+                scale = own[i] if free[i] > MIN_FREE_SHARE * overlap[VALUE, i] else 0.0
+                pulls[i], stiffnesses[i] = scale * along[0, i], scale * free[i] + 1e-9
 
 
 @kernel

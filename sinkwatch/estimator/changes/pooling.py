@@ -5,73 +5,70 @@ import numpy as np
 from sinkwatch.estimator.basics.compiled import kernel, rows_of
 from sinkwatch.estimator.basics.neighbours import NEIGHBOURS
 from sinkwatch.estimator.changes.evidence import Evidence, Scatter
+from sinkwatch.estimator.state import NONE, WINDOW
 from sinkwatch.values import Floats, Ints
 
 # Keeps a scene in which none of them has a value from dividing by zero.
 _LEAST_WEIGHT = np.float32(1e-9)
-# Points that are turned from columns into rows at a time: a cache line of each quantity.
-_TURNED = 16
 
 
 def pool(
     evidence: Evidence, residual_mm: Floats, weights: Floats, std_mm: Floats, neighbours: Ints
 ) -> tuple[Evidence, Scatter]:
     """The scatter is that of each neighbourhood's weighted mean residual, which has no NaN."""
-    count, shapes = evidence.pull.shape
-    # A row a point, so that a neighbour is added in a few instructions. NONE picks the last.
-    table = np.empty((count + 1, 2 * (shapes + weights.shape[1])), np.float32)
-    table[-1] = 0
-    _tabulate(
-        *(rows_of(part, np.float32) for part in (*evidence, residual_mm, weights, 1 / std_mm**2)),
-        table,
-    )
-    pooled, scatter = np.empty((2 * shapes, count), np.float32), np.empty((2, count), np.float32)
-    _pool(table, rows_of(neighbours, np.int32), pooled, scatter)
-    return Evidence(pooled[:shapes].T, pooled[shapes:].T), Scatter(*scatter)
+    count, near = len(neighbours), np.ascontiguousarray(neighbours)
+    near = np.where(near == NONE, count, near).astype(np.uint32)
+    pooled = np.empty((2, *evidence.pull.T.shape), np.float32)
+    scatter = np.zeros((2, count), np.float32)
+    parts = (*evidence, residual_mm, weights, 1 / std_mm**2)
+    _pool(*(rows_of(part, np.float32) for part in parts), near, pooled, scatter)
+    return Evidence(pooled[0].T, pooled[1].T), Scatter(*scatter)
 
 
 @kernel
-def _tabulate(
+def _pool(
     pull: Floats,
     stiffness: Floats,
     residual: Floats,
     weights: Floats,
     precision: Floats,
-    table: Floats,
+    near: Ints,
+    pooled: Floats,
+    scatter: Floats,
 ) -> None:
-    shapes, scenes = len(pull), len(weights)
-    for start in range(0, len(precision), _TURNED):
-        stop = min(start + _TURNED, len(precision))
-        rows, own = table[start:stop], precision[start:stop]
-        for s in range(shapes):
-            pulls, stiffnesses = pull[s, start:stop], stiffness[s, start:stop]
-            for i in range(len(own)):
-                rows[i, s], rows[i, shapes + s] = pulls[i], stiffnesses[i]
-        for k in range(scenes):
-            weight, off = weights[k, start:stop], residual[k, start:stop]
-            for i in range(len(own)):
-                rows[i, 2 * shapes + k] = weight[i] * own[i] * off[i]
-                rows[i, 2 * shapes + scenes + k] = weight[i] * own[i]
+    """Two shapes or scenes at a time, which share the cost of looking up the neighbours."""
+    count = len(precision)
+    own, total = np.zeros((4, count + 1), np.float32), np.empty((4, count), np.float32)
+    for s in range(0, len(pull), 2):
+        both = min(2, len(pull) - s)
+        for j in range(both):
+            pulls, stiffnesses = pull[s + j], stiffness[s + j]
+            for i in range(count):
+                own[j, i], own[2 + j, i] = pulls[i], stiffnesses[i]
+        _add_neighbours(own, near, total)
+        for j in range(both):
+            pulls, stiffnesses = pooled[0, s + j], pooled[1, s + j]
+            for i in range(count):
+                pulls[i], stiffnesses[i] = total[j, i], total[2 + j, i]
+    for k in range(0, WINDOW, 2):
+        for j in range(2):
+            weight, off = weights[k + j], residual[k + j]
+            for i in range(count):
+                scaled = weight[i] * precision[i]
+                own[j, i], own[2 + j, i] = scaled * off[i], scaled
+        _add_neighbours(own, near, total)
+        for j in range(2):
+            for i in range(count):
+                scatter[0, i] += total[j, i] * total[j, i] / (total[2 + j, i] + _LEAST_WEIGHT)
+                scatter[1, i] += np.float32(total[j, i] != 0)
 
 
 @kernel
-def _pool(table: Floats, neighbours: Ints, pooled: Floats, scatter: Floats) -> None:
-    width, none = table.shape[1], len(table) - 1
-    scenes = (width - len(pooled)) // 2
-    total, near = np.empty(width, np.float32), np.empty(NEIGHBOURS, np.uint64)
-    weighted, weight = total[len(pooled) : width - scenes], total[width - scenes :]
-    for i in range(none):
+def _add_neighbours(own: Floats, near: Ints, total: Floats) -> None:
+    """Of four rows, which end in a 0 for missing neighbours. Scattered loads make it scalar."""
+    for i in range(len(near)):
+        a, b, c, d = own[0, i], own[1, i], own[2, i], own[3, i]
         for n in range(NEIGHBOURS):
-            near[n] = none if neighbours[n, i] < 0 else neighbours[n, i]
-        for c in range(width):
-            running = table[i, c]
-            for n in range(NEIGHBOURS):
-                running += table[near[n], c]
-            total[c] = running
-        for c in range(len(pooled)):
-            pooled[c, i] = total[c]
-        squares, count = np.float32(0), np.float32(0)
-        for k in range(scenes):
-            squares += weighted[k] * weighted[k] / (weight[k] + _LEAST_WEIGHT)
-            count += np.float32(weighted[k] != 0)
-        scatter[0, i], scatter[1, i] = squares, count
+            j = near[i, n]
+            a, b, c, d = a + own[0, j], b + own[1, j], c + own[2, j], d + own[3, j]
+        total[0, i], total[1, i], total[2, i], total[3, i] = a, b, c, d

@@ -1,11 +1,14 @@
 """Weighs every shape and size by how well it explains wrapped motion, and counts the votes."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
 from scipy.spatial import KDTree
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from sinkwatch.estimator.basics.phase import wrap
 from sinkwatch.estimator.cycles.search import HOPELESS, STRAY_RANGE_MM, search
@@ -37,6 +40,9 @@ _NEAREST = 5
 KNOCKED_SIGMAS = 4.0
 # The odds that the sensors as a whole say nothing about this motion.
 UNRELATED_ODDS = 0.03
+# Votes with less than this share change no decision, all of them together, so none is counted out.
+NEGLIGIBLE = 1e-5
+_COUNTS = np.arange(-MAX_CYCLES, MAX_CYCLES + 1)
 
 
 class Motions(NamedTuple):
@@ -58,11 +64,59 @@ class Decision(NamedTuple):
     others: Ints  # (n, 2): further cycles that would give the next likeliest counts; 0 for none
 
 
-class _Vote(NamedTuple):
+class _Problem(NamedTuple):
+    places: Motions  # the sensors, then the points
+    exact: int  # how many are sensors
+    searched: Ints
+    rest: Ints
+    cycle_mm: float
+
+
+@dataclass
+class _Vote:
+    """One shape at one size. What it says of each place is worked out only if it counts."""
+
+    problem: _Problem
+    shape: Shape
+    size_mm: float
+    own: Floats  # each place's variance apart from the shape
+    covariance: Floats  # of the searched places
+    cycles: Ints  # (candidates, searched)
+    shares: Floats  # of the candidates
     log_odds: float
-    decides_as: int
-    probability: Floats  # (points, counts)
-    sensor_sigmas: Floats  # how far each sensor lies from what all else says
+
+    @cached_property
+    def _factor(self) -> Floats:
+        return np.linalg.cholesky(self.covariance.astype(float))
+
+    @property
+    def _motion_mm(self) -> Floats:
+        return self.problem.places.mm[self.problem.searched] + self.problem.cycle_mm * self.cycles
+
+    @property
+    def sensor_sigmas(self) -> Floats:
+        """How far each sensor lies from what all else says."""
+        inverse = cho_solve((self._factor, True), np.eye(len(self._factor), self.problem.exact))
+        motion_mm = self._motion_mm[self.shares.argmax()]
+        return np.asarray(motion_mm @ inverse / np.sqrt(inverse.diagonal()))
+
+    @cached_property
+    def probability(self) -> Floats:
+        """(points, counts). Those that were not searched follow those that were."""
+        places, exact, searched, rest, cycle_mm = self.problem
+        probability = np.zeros((len(places.mm), len(_COUNTS)))
+        probability[searched] = np.tensordot(self.shares, self.cycles[:, :, None] == _COUNTS, 1)
+        if len(rest):
+            across = self.size_mm**2 * self.shape.covariance(searched, rest)
+            both = np.hstack([across, self._motion_mm.T])
+            gain, motion = np.hsplit(solve_triangular(self._factor, both, lower=True), [len(rest)])
+            whole = self.size_mm**2 * (self.shape.envelope[..., rest] ** 2).sum((0, 1))
+            variance = np.maximum(whole + self.own[rest] - (gain**2).sum(0), 1e-6)
+            # (counts, candidates, rest)
+            off_mm = places.mm[rest] - motion.T @ gain + cycle_mm * _COUNTS[:, None, None]
+            each = softmax((-0.5 / variance * off_mm**2).astype(np.float32), axis=0)
+            probability[rest] = (self.shares @ each).T
+        return probability[exact:]
 
 
 def decide(points: Motions, sensors: Motions, setting: Setting) -> Decision:
@@ -79,14 +133,14 @@ def decide(points: Motions, sensors: Motions, setting: Setting) -> Decision:
         sigmas = np.abs(max(helped, key=lambda vote: vote.log_odds).sensor_sigmas)
         if sigmas.max() < KNOCKED_SIGMAS:
             cost = np.log(UNRELATED_ODDS) - len(sigmas) * np.log(STRAY_RANGE_MM)
-            probability = _mean(helped + [v._replace(log_odds=v.log_odds + cost) for v in alone])
+            probability = _mean(helped + alone, np.repeat([0, cost], [len(helped), len(alone)]))
             break
         sensors = sensors.take(np.arange(len(sigmas)) != sigmas.argmax())
 
     rank = np.argsort(-probability, axis=1, kind="stable")[:, :3]
     odds = np.take_along_axis(probability, rank, axis=1)
     unaided = _is_sure(by_radar[np.arange(len(rank)), rank[:, 0]], moved, near)
-    how = np.where(unaided, max(alone, key=lambda vote: vote.log_odds).decides_as, SENSOR)
+    how = np.where(unaided, max(alone, key=lambda vote: vote.log_odds).shape.decides_as, SENSOR)
     counted = np.rint((points.mm - wrapped.mm) / cycle_mm).astype(int)
     return Decision(
         rank[:, 0] - MAX_CYCLES - counted,
@@ -112,23 +166,27 @@ def _visibly_moved(points: Motions, near: Ints) -> Mask:
     return np.asarray(moved if moved.any() else clear)
 
 
-def _mean(votes: Sequence[_Vote]) -> Floats:
-    shares = softmax([vote.log_odds for vote in votes])
-    return np.tensordot(shares, [vote.probability for vote in votes], 1)
+def _mean(votes: Sequence[_Vote], more_odds: Floats | float = 0.0) -> Floats:
+    shares = softmax(np.add([vote.log_odds for vote in votes], more_odds))
+    heard = np.flatnonzero(shares >= NEGLIGIBLE)
+    return np.tensordot(shares[heard], [votes[i].probability for i in heard], 1)
 
 
 def _votes(points: Motions, sensors: Motions, moved: Mask, setting: Setting) -> list[_Vote]:
-    exact, cycle_mm = len(sensors.mm), setting.cycle_mm
+    exact = len(sensors.mm)
     places = Motions(*map(np.concatenate, zip(sensors, points, strict=True)))
     like_nearest = moved[KDTree(points.position_m).query(sensors.position_m)[1]]
     searched = np.concatenate([np.arange(exact), exact + _worth_searching(points, moved)])
     shapes = list(shapes_for(places.position_m, np.concatenate([like_nearest, moved]), setting))
-    votes = [_vote(shape, SIZES_MM[0], places, searched, exact, cycle_mm) for shape in shapes]
+    rest = np.setdiff1d(np.arange(len(places.mm)), searched)
+    problem = _Problem(places, exact, searched, rest, setting.cycle_mm)
+    priors = [(shape, shape.covariance(searched, searched)) for shape in shapes]
+    votes = [_vote(problem, *prior, SIZES_MM[0]) for prior in priors]
     # Another size gains a shape only so much, so the hopeless ones are spared it.
     least = max(vote.log_odds for vote in votes) - HOPELESS - 0.1 * len(searched)
     return votes + [
-        _vote(shape, size_mm, places, searched, exact, cycle_mm)
-        for shape, vote in zip(shapes, votes, strict=True)
+        _vote(problem, *prior, size_mm)
+        for prior, vote in zip(priors, votes, strict=True)
         if vote.log_odds > least
         for size_mm in SIZES_MM[1:]
     ]
@@ -143,31 +201,15 @@ def _worth_searching(points: Motions, moved: Mask) -> Ints:
     return np.sort(order[np.argsort(rank, kind="stable")[:MAX_SEARCHED]])
 
 
-def _vote(
-    shape: Shape, size_mm: float, places: Motions, searched: Ints, exact: int, cycle_mm: float
-) -> _Vote:
+def _vote(problem: _Problem, shape: Shape, unit_covariance: Floats, size_mm: float) -> _Vote:
+    places, exact, searched, _, cycle_mm = problem
     own = (size_mm * shape.own) ** 2 + shape.slack_mm**2 + places.std_mm**2
-    covariance = size_mm**2 * shape.covariance(searched, searched) + np.diag(own[searched])
+    covariance = size_mm**2 * unit_covariance
+    covariance[np.diag_indices(len(searched))] += own[searched]
     cycles, log_odds = search(covariance, places.mm[searched], exact, cycle_mm)
     motion_mm = places.mm[searched] + cycle_mm * cycles
     heave = np.log(HEAVE_ODDS) - np.maximum(motion_mm.max(1) - USUAL_HEAVE_MM, 0) / USUAL_HEAVE_MM
-    log_odds = TRUST * log_odds + heave * ((motion_mm**3).sum(1) > 0)
-    shares = softmax(log_odds)
-
-    counts = np.arange(-MAX_CYCLES, MAX_CYCLES + 1)
-    probability = np.zeros((len(places.mm), len(counts)))
-    probability[searched] = np.tensordot(shares, cycles[:, :, None] == counts, 1)
-    rest, sigmas = np.setdiff1d(np.arange(len(own)), searched), np.zeros(0)
-    if exact or len(rest):
-        inverse = np.linalg.inv(covariance)
-        sigmas = (inverse @ motion_mm[shares.argmax()] / np.sqrt(inverse.diagonal()))[:exact]
-    if len(rest):
-        across = size_mm**2 * shape.covariance(rest, searched)
-        gain = across @ inverse
-        whole = size_mm**2 * (shape.envelope[:, rest] ** 2).sum(0) + own[rest]
-        variance = np.maximum(whole - (gain * across).sum(1), 1e-6)[:, None]
-        for share, expected_mm in zip(shares, motion_mm @ gain.T, strict=True):
-            off_mm = (places.mm[rest] - expected_mm)[:, None] + cycle_mm * counts
-            probability[rest] += share * softmax(-0.5 * off_mm**2 / variance, axis=1)
-    total = float(logsumexp(log_odds)) + shape.log_odds
-    return _Vote(total, shape.decides_as, probability[exact:], sigmas)
+    log_odds = TRUST * log_odds + heave * ((motion_mm**2 * motion_mm).sum(1) > 0)
+    total = float(np.logaddexp.reduce(log_odds))
+    shares = np.exp(log_odds - total)
+    return _Vote(problem, shape, size_mm, own, covariance, cycles, shares, total + shape.log_odds)

@@ -1,12 +1,13 @@
 """Finds where the ground has jolted, has the cycles there decided, and corrects the values."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from sinkwatch.estimator.basics.graph import components
 from sinkwatch.estimator.basics.robust import known_median
@@ -78,7 +79,7 @@ def resolve(state: State, track: Track, sensors: SensorValues | None, fit: Fit) 
         if not (track.wrapped or len(witnesses.mm) or _has_tunnel(state, track, motions)):
             continue
         # On small matrices threads gain nothing, and on a busy machine they cost tenfold.
-        with threadpool_limits(1, "blas"):
+        with _thread_pools().limit(limits=1, user_api="blas"):
             decision = decide(motions, witnesses, _setting(state, track, region, fit))
         decision = Decision(*(array[mine] for array in decision))
         correct(
@@ -91,6 +92,12 @@ def resolve(state: State, track: Track, sensors: SensorValues | None, fit: Fit) 
             stretch.columns,
         )
     return bool(stretches)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding them takes longer than many a decision."""
+    return ThreadpoolController()
 
 
 def _has_tunnel(state: State, track: Track, motions: Motions) -> bool:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from sinkwatch.estimator.basics.compiled import kernel
 from sinkwatch.values import Floats, Ints
 
 # Candidates kept while places are added one by one.
@@ -17,6 +17,9 @@ STEER_SIGMAS = 2.5
 STRAY_RANGE_MM = 100.0
 # Candidates that are this much less likely than the best (log) are dropped.
 HOPELESS = 14.0
+# A wide prediction leaves several counts open: up to this many to either side.
+MAX_REACH = 3
+_GROUP = 4  # columns of the factor that are subtracted at a time
 
 
 class Candidates(NamedTuple):
@@ -26,62 +29,105 @@ class Candidates(NamedTuple):
 
 def search(covariance: Floats, values_mm: Floats, exact: int, cycle_mm: float) -> Candidates:
     """The first `exact` values are sensors', which have no cycles to count."""
-    factor, order = _factorise(covariance, exact)
-    cycles, score = _beam(factor, values_mm[order], exact, cycle_mm)
-    return Candidates(cycles[:, np.argsort(order)], score)
+    count = len(values_mm)
+    columns, order = np.zeros((count + _GROUP, count), np.float32), np.arange(count)
+    _factorise(np.ascontiguousarray(covariance, np.float32), exact, columns, order)
+    cycles, score = np.empty((BEAM, count), np.int8), np.zeros(BEAM)
+    factor, ordered_mm = columns[:count].T.copy(), values_mm[order].astype(float)
+    kept = _beam(factor, ordered_mm, exact, float(cycle_mm), order, cycles, score)
+    return Candidates(cycles[:kept], score[:kept])
 
 
-@njit(fastmath=True, cache=True)
-def _factorise(covariance: Floats, exact: int) -> tuple[Floats, Ints]:
-    """Cholesky, taking next whichever place those so far predict best: from the rim inward."""
+@kernel
+def _factorise(covariance: Floats, exact: int, columns: Floats, order: Ints) -> None:
+    """Cholesky, taking next whichever place those so far predict best: from the rim inward.
+
+    Each row of `columns` gets a column of the factor, for the places in their new `order`.
+    """
     count = len(covariance)
-    rows, order = np.zeros((count, count)), np.arange(count)
-    left = np.diag(covariance).copy()
+    left, new = np.empty(count), np.empty(count, np.float32)
+    for j in range(count):
+        left[j] = covariance[j, j]
     for step in range(count):
         best = step
         for j in range(step, exact if step < exact else count):
-            if left[order[j]] < left[order[best]]:
+            if left[j] < left[best]:
                 best = j
         order[step], order[best] = order[best], order[step]
-        pivot = rows[order[step]]
-        pivot[step] = np.sqrt(max(left[order[step]], 1e-6))
-        for j in order[step + 1 :]:
-            row, total = rows[j], covariance[order[step], j]
-            for k in range(step):
-                total -= row[k] * pivot[k]
-            row[step] = total / pivot[step]
-            left[j] -= row[step] ** 2
-    return rows[order], order
+        left[step], left[best] = left[best], left[step]
+        for k in range(step):
+            columns[k, step], columns[k, best] = columns[k, best], columns[k, step]
+        after, remaining = np.uint64(step + 1), np.uint64(count - step - 1)
+        for j in range(remaining):
+            new[j] = covariance[order[step], order[after + j]]
+        for group in range((step + _GROUP - 1) // _GROUP):  # columns not yet made are 0
+            k = _GROUP * group
+            a, b = columns[k, step], columns[k + 1, step]
+            c, d = columns[k + 2, step], columns[k + 3, step]
+            for j in range(remaining):
+                first = a * columns[k, after + j] + b * columns[k + 1, after + j]
+                new[j] -= first + c * columns[k + 2, after + j] + d * columns[k + 3, after + j]
+        std = columns[step, step] = np.float32(np.sqrt(max(left[step], 1e-6)))
+        for j in range(remaining):
+            columns[step, after + j] = new[j] / std
+            left[after + j] -= (new[j] / std) ** 2
 
 
-@njit(fastmath=True, cache=True)
-def _beam(factor: Floats, values: Floats, exact: int, cycle: float) -> tuple[Ints, Floats]:
-    count = len(values)
-    steer, cycles = np.zeros((1, count)), np.zeros((1, count), np.int8)
-    score = np.zeros(1)
+@kernel
+def _beam(
+    factor: Floats,
+    values: Floats,
+    exact: int,
+    cycle: float,
+    order: Ints,
+    cycles: Ints,
+    score: Floats,
+) -> int:
+    """Fills the first rows of `cycles` and `score`, and returns how many."""
+    count, kept = len(values), 1
+    steer = np.empty((2, BEAM, count), np.float32)  # before and after each place, in turn
+    # The best ways to go on at each place: score, candidate, count and sigmas.
+    options = np.empty((count, BEAM + 1, 4))
     for place in range(count):
-        std = factor[place, place]
-        # A wide prediction leaves several counts open.
-        reach = 0 if place < exact else min(int(3 * std / cycle) + 1, 3)
-        width = 2 * reach + 1
-        options = np.empty((3, len(score) * width))  # score, count, sigmas
-        for b in range(len(score)):
-            expected = 0.0
+        std, found, old = np.float64(factor[place, place]), 0, place % 2
+        reach = 0 if place < exact else min(int(3 * std / cycle) + 1, MAX_REACH)
+        peak = (1 - STRAY_SHARE) / (np.sqrt(2 * np.pi) * std)
+        stray, log_peak = STRAY_SHARE / (STRAY_RANGE_MM if place < exact else cycle), np.log(peak)
+        best = options[place]
+        for b in range(kept):
+            expected = np.float32(0)
             for k in range(place):
-                expected += factor[place, k] * steer[b, k]
+                expected += factor[place, k] * steer[old, b, k]
             nearest = 0.0 if place < exact else np.rint((expected - values[place]) / cycle)
             for other in range(-reach, reach + 1):
                 sigmas = (values[place] + (nearest + other) * cycle - expected) / std
-                density = (1 - STRAY_SHARE) * np.exp(-0.5 * sigmas**2) / (2.5066 * std) + 1e-30
-                if other == 0:
-                    density += STRAY_SHARE / (STRAY_RANGE_MM if place < exact else cycle)
-                option = b * width + other + reach
-                options[0, option] = score[b] + np.log(density)
-                options[1, option], options[2, option] = nearest + other, sigmas
-        kept = np.argsort(-options[0])[:BEAM]
-        kept = kept[options[0][kept] > options[0, kept[0]] - HOPELESS]
-        steer, cycles, score = steer[kept // width], cycles[kept // width], options[0][kept]
-        for b, option in enumerate(kept):
-            cycles[b, place] = options[1, option]
-            steer[b, place] = min(max(options[2, option], -STEER_SIGMAS), STEER_SIGMAS)
-    return cycles, score
+                miss = -0.5 * sigmas**2
+                total = score[b] + (
+                    log_peak + miss if other else np.log(peak * np.exp(miss) + stray)
+                )
+                if found and total <= best[0, 0] - HOPELESS:
+                    continue
+                at = found
+                while at and best[at - 1, 0] < total:
+                    for part in range(4):
+                        best[at, part] = best[at - 1, part]
+                    at -= 1
+                best[at, 0], best[at, 1], best[at, 2], best[at, 3] = (
+                    total,
+                    b,
+                    nearest + other,
+                    sigmas,
+                )
+                found = min(found + 1, BEAM)
+        kept = 0
+        while kept < found and best[kept, 0] > best[0, 0] - HOPELESS:
+            score[kept], b = best[kept, 0], int(best[kept, 1])
+            for k in range(place):
+                steer[1 - old, kept, k] = steer[old, b, k]
+            steer[1 - old, kept, place] = min(max(best[kept, 3], -STEER_SIGMAS), STEER_SIGMAS)
+            kept += 1
+    for candidate in range(kept):
+        b = candidate
+        for place in range(count - 1, -1, -1):
+            cycles[candidate, order[place]], b = options[place, b, 2], int(options[place, b, 1])
+    return kept

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from sinkwatch.estimator.state import NEIGHBOURS_DECIDED, TROUGH
 from sinkwatch.values import Floats, Ints, Mask
@@ -38,6 +37,7 @@ FIELD_ODDS = 0.1
 BLOCK_ODDS = 0.5
 SCATTER_ODDS = 0.02
 _NEAREST = 4
+_TRACE = 1e-6  # of a shape's depth
 
 
 class Shape(NamedTuple):
@@ -45,18 +45,19 @@ class Shape(NamedTuple):
 
     log_odds: float
     decides_as: int
-    envelope: Floats  # (parts, places)
-    spots: Floats  # (parts, places, 2), in correlation lengths
+    envelope: Floats  # (groups, parts, places); the parts of a group share their spots
+    spots: Floats  # (groups, places, 2), in correlation lengths
     own: Floats  # (places,): what each adds by itself, as a share of the size
     slack_mm: Floats | float = 0.0  # and whatever the size
 
     def covariance(self, rows: Ints, columns: Ints) -> Floats:
         """For a size of 1 mm, without `own`."""
-        total = np.zeros(())
-        for envelope, spots in zip(self.envelope, self.spots, strict=True):
-            apart = np.sqrt(3) * cdist(spots[rows], spots[columns])
+        total = np.zeros((len(rows), len(columns)), np.float32)
+        for envelope, spots in zip(self.envelope.astype(np.float32), self.spots, strict=True):
+            x, y = (np.sqrt(3) * (spots - spots.mean(0))).astype(np.float32).T
+            apart = np.sqrt((x[rows, None] - x[columns]) ** 2 + (y[rows, None] - y[columns]) ** 2)
             matern = (1 + apart) * np.exp(-apart)
-            total = total + np.outer(envelope[rows], envelope[columns]) * matern
+            total += np.dot(envelope[:, rows].T, envelope[:, columns]) * matern
         return total
 
 
@@ -92,21 +93,21 @@ def shapes_for(position_m: Floats, moved: Mask, setting: Setting) -> Iterator[Sh
             yield from _troughs(places, [guess], std_m, GUESSED_OFFSET_M, GUESSED_ODDS)
     yield from _bowls(position_m - centre, max(np.sqrt(variances.sum() / 2), std_m), std_m)
 
-    everywhere, nowhere = np.ones((1, len(moved))), np.zeros((1, len(moved), 2))
+    everywhere, nowhere = np.ones((1, 1, len(moved))), np.zeros((1, len(moved), 2))
     for length_m in FIELD_LENGTHS_M:
         own = np.full(len(moved), std_m / length_m)
         odds = np.log(FIELD_ODDS / len(FIELD_LENGTHS_M))
         yield Shape(odds, NEIGHBOURS_DECIDED, everywhere, position_m[None] / length_m, own)
-    block, outline = moved[None].astype(float), _log_odds_of_outline(position_m, moved)
+    block, outline = moved[None, None].astype(float), _log_odds_of_outline(position_m, moved)
     yield Shape(
         np.log(BLOCK_ODDS) + outline,
         NEIGHBOURS_DECIDED,
         block,
         nowhere,
-        0 * block[0],
+        np.zeros(len(moved)),
         BLOCK_SLACK_MM * moved,
     )
-    yield Shape(np.log(SCATTER_ODDS) + outline, NEIGHBOURS_DECIDED, 0 * block, nowhere, block[0])
+    yield Shape(np.log(SCATTER_ODDS) + outline, NEIGHBOURS_DECIDED, 0 * block, nowhere, 1.0 * moved)
 
 
 def _log_odds_of_outline(position_m: Floats, moved: Mask) -> float:
@@ -139,10 +140,15 @@ def _troughs(
         yield Shape(
             np.log(odds / len(TROUGH_WIDTHS_M)),
             TROUGH,
-            np.concatenate([bell, offset_m * slope * side]),
-            np.concatenate([spots, spots]),
+            _without_traces(np.stack([bell, offset_m * slope * side], axis=1)),
+            spots,
             own,
         )
+
+
+def _without_traces(envelope: Floats) -> Floats:
+    """Products of a bell's far tails would be subnormal numbers, which are slow."""
+    return np.where(np.abs(envelope) < _TRACE, 0, envelope)
 
 
 def _bowls(offset_m: Floats, spread_m: float, std_m: float) -> Iterator[Shape]:
@@ -151,4 +157,5 @@ def _bowls(offset_m: Floats, spread_m: float, std_m: float) -> Iterator[Shape]:
         bell = np.exp(-0.5 * (distance_m / radius_m) ** 2)
         own = bell * np.hypot(OWN_SHARE, std_m * distance_m / radius_m**2)
         odds = np.log(BOWL_ODDS / len(BOWL_RADII))
-        yield Shape(odds, NEIGHBOURS_DECIDED, bell[None], offset_m[None] / (4 * radius_m), own)
+        envelope = _without_traces(bell[None, None])
+        yield Shape(odds, NEIGHBOURS_DECIDED, envelope, offset_m[None] / (4 * radius_m), own)

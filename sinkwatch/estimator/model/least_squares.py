@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sinkwatch.estimator.basics.compiled import BLOCK, kernel, product, rows_of
+from sinkwatch.estimator.basics.compiled import BLOCK, add_product, kernel, product, rows_of
 from sinkwatch.estimator.model.design import COS, SIN, VALUE, WARMING
 from sinkwatch.values import Floats, Ints
 
@@ -48,7 +48,7 @@ class Fit(NamedTuple):
 
 
 class Recent(NamedTuple):
-    """Values that are in no Gram matrix yet."""
+    """The window's values, which are in no Gram matrix yet."""
 
     terms: Floats  # (scenes, terms)
     values: Floats  # (n, scenes); NaN for none
@@ -107,11 +107,12 @@ def solve(
     count = len(gram)
     terms, values, weights = recent or Recent(np.zeros((0, VALUE)), *np.zeros((2, count, 0)))
     coefficients, cofactors = np.empty((VALUE, count)), np.empty((PAIRS, count))
-    totals = np.empty((3, count))
+    totals = np.zeros((3, count))
     _solve(
         np.zeros(0) if shared is None else shared,
         rows_of(gram),
-        np.ascontiguousarray(terms),
+        rows_of(terms),
+        rows_of(pairs_of(terms)),
         rows_of(values, np.float32),
         rows_of(weights, np.float32),
         rows_of(precision),
@@ -127,6 +128,7 @@ def _solve(
     shared: Floats,
     own: Floats,
     terms: Floats,
+    pairs: Floats,
     values: Floats,
     weights: Floats,
     precision: Floats,
@@ -136,10 +138,12 @@ def _solve(
 ) -> None:
     """In double precision: the squares are a small difference of large sums."""
     gram, spare = np.empty((ENTRIES, BLOCK)), np.empty((VALUE + 1, BLOCK))
+    weight, weighted = np.empty((len(values), BLOCK)), np.empty((len(values), BLOCK))
     for start in range(0, own.shape[1], BLOCK):
         stop = min(start + BLOCK, own.shape[1])
         size = stop - start
         squares, fitted = totals[0, start:stop], totals[1, start:stop]
+        counted = totals[2, start:stop]
         for entry in range(len(shared)):
             for i in range(size):
                 gram[entry, i] = shared[entry]
@@ -147,7 +151,17 @@ def _solve(
             source, target = own[entry, start:stop], gram[len(shared) + entry]
             for i in range(size):
                 target[i] = source[i]
-        _add_values(gram, terms, values, weights, start, totals[2, start:stop])
+        for k in range(len(values)):
+            value_row, weight_row = values[k, start:stop], weights[k, start:stop]
+            for i in range(size):
+                value = 0.0 if np.isnan(value_row[i]) else value_row[i]
+                weight[k, i], weighted[k, i] = weight_row[i], np.float64(weight_row[i]) * value
+            for i in range(size):
+                gram[ENTRIES - 1, i] += weighted[k, i] * value_row[i] if weighted[k, i] else 0.0
+                counted[i] += weight[k, i] != 0
+        add_product(gram, pairs, weight, size)
+        add_product(gram[PAIRS:], terms, weighted, size)
+
         for a in range(VALUE):
             _sweep(gram, a, precision[a, start:stop], spare)
 
@@ -164,32 +178,6 @@ def _solve(
             target = cofactors[entry, start:stop]
             for i in range(size):
                 target[i] = -gram[entry, i]
-
-
-@kernel
-def _add_values(
-    gram: Floats, terms: Floats, values: Floats, weights: Floats, start: int, counted: Floats
-) -> None:
-    size = len(counted)
-    weight, weighted = np.empty(BLOCK), np.empty(BLOCK)
-    for i in range(size):
-        counted[i] = 0
-    for k in range(len(terms)):
-        value_row, weight_row = values[k, start : start + size], weights[k, start : start + size]
-        for i in range(size):
-            value = 0.0 if np.isnan(value_row[i]) else value_row[i]
-            weight[i] = weight_row[i]
-            weighted[i] = weight[i] * value
-            gram[ENTRIES - 1, i] += weighted[i] * value
-            counted[i] += weight[i] != 0
-        for entry in range(PAIRS):
-            pair = terms[k, ROW[entry]] * terms[k, COLUMN[entry]]
-            for i in range(size):
-                gram[entry, i] += pair * weight[i]
-        for a in range(VALUE):
-            term = terms[k, a]
-            for i in range(size):
-                gram[PAIRS + a, i] += term * weighted[i]
 
 
 @kernel
