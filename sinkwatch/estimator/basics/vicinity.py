@@ -6,22 +6,24 @@ from sinkwatch.values import Floats, Ints
 
 # Bounds the grid where places lie far apart; its cells then grow.
 MAX_CELLS_ACROSS = 1000
-_STEPS = np.array([(down, across) for down in (-1, 0, 1) for across in (-1, 0, 1)])
+# Cells to a reach: finer ones would choose fewer points in vain, but take longer to mark.
+_FINENESS = 3
+_STEPS = np.indices((2 * _FINENESS + 1,) * 2).reshape(2, -1).T - _FINENESS
 
 
 class Vicinity:
-    """The cells of a grid that hold one of the places, or touch such a cell."""
+    """The cells of a grid that lie within reach of a cell with one of the places."""
 
     def __init__(self, places_m: Floats, reach_m: float) -> None:
-        self._cell_m = max(reach_m, np.ptp(places_m, axis=0).max() / MAX_CELLS_ACROSS)
+        self._cell_m = max(reach_m / _FINENESS, np.ptp(places_m, axis=0).max() / MAX_CELLS_ACROSS)
         # The outermost cells stay empty, and stand for all that lies beyond them.
-        self._origin_m = places_m.min(0) - 2.5 * self._cell_m
+        self._origin_m = places_m.min(0) - (_FINENESS + 1.5) * self._cell_m
         cell = ((places_m - self._origin_m) / self._cell_m).astype(int)
-        self._near = np.zeros(cell.max(0) + 3, bool)
+        self._near = np.zeros(cell.max(0) + _FINENESS + 2, bool)
         self._near[*(cell[:, None] + _STEPS).T] = True
 
     def among(self, position_m: Floats) -> Ints:
-        """Every position within reach of a place, and some up to three times as far."""
+        """Every position within reach of a place, and some up to twice as far."""
         row, col = (
             np.clip((along_m - origin_m) / self._cell_m, 0, size - 1).astype(int)
             for along_m, origin_m, size in zip(

@@ -20,7 +20,7 @@ from sinkwatch.estimator.changes.evidence import (
 from sinkwatch.estimator.changes.pooling import pool
 from sinkwatch.estimator.model.design import YEARS
 from sinkwatch.estimator.model.least_squares import Fit
-from sinkwatch.estimator.state import NONE, WINDOW, State
+from sinkwatch.estimator.state import NONE, WINDOW, Scatterers, Scenes, State
 from sinkwatch.values import Floats, Ints, Mask
 
 # A neighbourhood's mean must be this far out. White noise would allow 5; real noise has tails.
@@ -66,6 +66,21 @@ class Suspects(NamedTuple):
         return Suspects._make(np.append(a, b[new]) for a, b in zip(self, other, strict=True))
 
 
+class Usual(NamedTuple):
+    """Most series are calm, so they show what rough air and slow drift add to a test."""
+
+    sigmas: Floats  # the spread of each shape's test
+    variance: float  # of the residuals, in units of their nominal noise
+
+
+class Norms(NamedTuple):
+    """What all points together say is ordinary in this pass."""
+
+    least_std_mm: float
+    own: Usual
+    pooled: Usual
+
+
 class Best(NamedTuple):
     """For each series, the shape that fits it best."""
 
@@ -73,25 +88,38 @@ class Best(NamedTuple):
     sigmas: Floats  # against the noise that this series shows
     size_mm: Floats
     fresh_std_mm: Floats  # of a step in the newest pass alone
+    usual: Usual
 
 
 def find_suspects(state: State, fit: Fit, min_size_mm: float, first: bool = False) -> Suspects:
     """`fit` includes the newest values at full weight. Updates the points' `detectable_mm`."""
-    points, scenes = state.points, state.scenes
+    return examine(state.points, state.scenes, fit, min_size_mm, first=first)[0]
+
+
+def examine(
+    points: Scatterers,
+    scenes: Scenes,
+    fit: Fit,
+    min_size_mm: float,
+    norms: Norms | None = None,
+    first: bool = False,
+) -> tuple[Suspects, Norms | None]:
+    """As `find_suspects`. A part of the points is examined by the `norms` that all of them gave."""
     terms, near = scenes.terms[scenes.window], points.neighbours
     tested = points.calm & np.isfinite(points.recent_mm[:, -1])
     if tested.sum() < MIN_POINTS:
-        return Suspects.none()
+        return Suspects.none(), norms
     shapes = shapes_of(terms[:, YEARS], SOUGHT_AT_FIRST if first else SOUGHT)
     residual_mm, weights = residuals_mm(points.recent_mm, fit, terms), points.recent_weight
     # A short history makes some points look far quieter than they are.
-    std_mm = np.maximum(points.noise_mm, 0.7 * median(points.noise_mm))
+    least_std_mm = norms.least_std_mm if norms else 0.7 * median(points.noise_mm)
+    std_mm = np.maximum(points.noise_mm, least_std_mm)
     std_mm[~tested] = np.inf
     evidence = weigh(residual_mm, weights, fit, std_mm, terms, shapes)
-    own = best_shapes(evidence, tested)
+    own = best_shapes(evidence, tested, usual=norms.own if norms else None)
     pooled, scatter = pool(evidence, residual_mm, weights, std_mm, near)
-    shared = best_shapes(pooled, tested, scatter)
-    _note_detectable(state, tested, own, shared, min_size_mm)
+    shared = best_shapes(pooled, tested, scatter, usual=norms.pooled if norms else None)
+    _note_detectable(points, tested, own, shared, min_size_mm)
 
     newest_mm = or_zero(points.recent_mm[:, -1] - points.model @ terms[-1])
     alone = _stands_out(own, OWN_SIGMAS, min_size_mm)
@@ -105,30 +133,40 @@ def find_suspects(state: State, fit: Fit, min_size_mm: float, first: bool = Fals
     lasting = shapes.column[shape] < WINDOW - 1
     company = around(found, near) + lasting * around(points.moving & (points.event != NONE), near)
     enough = company >= MIN_POINTS - 1
-    return Suspects.showing(point[enough], shape[enough], shapes, scenes.window)
+    suspects = Suspects.showing(point[enough], shape[enough], shapes, scenes.window)
+    return suspects, Norms(least_std_mm, own.usual, shared.usual)
 
 
 def best_shapes(
-    evidence: Evidence, tested: Mask, scatter: Scatter | None = None, most_usual: float = np.inf
+    evidence: Evidence,
+    tested: Mask,
+    scatter: Scatter | None = None,
+    most_usual: float = np.inf,
+    usual: Usual | None = None,
 ) -> Best:
-    # Most series are calm, so their spread shows what rough air and slow drift add to a test.
-    sample = np.flatnonzero(tested)[:: 1 + np.count_nonzero(tested) // 20_000]
-    each_shape = zip(evidence.pull.T, evidence.stiffness.T, strict=True)
-    spreads = [robust_std(Evidence(*parts).sigmas.take(sample)) for parts in each_shape]
-    usual = np.clip(spreads, 1, most_usual).astype(np.float32)
-    shape = strongest(evidence, usual)
+    """What is `usual` is taken from the tested series, unless it is given."""
+    spreads = usual.sigmas if usual else np.clip(_spreads(evidence, tested), 1, most_usual)
+    shape = strongest(evidence, spreads)
     at = shape * np.int64(len(shape)) + np.arange(len(shape))
     best = Evidence(*(part.T.take(at) for part in evidence))
-    sigmas, spread = best.sigmas, np.ones(len(shape), np.float32)
+    sigmas, spread, typical = best.sigmas, np.ones(len(shape), np.float32), 1.0
     if scatter is not None:
         # Without what the shape explains, or a slow change would hide in its own scatter.
         squares = np.maximum(scatter.squares - sigmas**2, 0)
         count = np.maximum(scatter.values - 1, 1)
-        typical = max(median((squares / count)[tested]), 1e-9)
+        typical = usual.variance if usual else max(median((squares / count)[tested]), 1e-9)
         variance = (squares / typical + SPREAD_PRIOR_VALUES) / (count + SPREAD_PRIOR_VALUES)
         spread = np.sqrt(np.maximum(variance, 1))
-    fresh_std_mm = usual[0] * spread / np.sqrt(evidence.stiffness[:, 0])
-    return Best(shape, sigmas / usual.take(shape) / spread, best.size, fresh_std_mm)
+    fresh_std_mm = spreads[0] * spread / np.sqrt(evidence.stiffness[:, 0])
+    sigmas /= spreads.take(shape) * spread
+    return Best(shape, sigmas, best.size, fresh_std_mm, Usual(spreads, typical))
+
+
+def _spreads(evidence: Evidence, tested: Mask) -> Floats:
+    sample = np.flatnonzero(tested)[:: 1 + np.count_nonzero(tested) // 20_000]
+    each_shape = zip(evidence.pull.T, evidence.stiffness.T, strict=True)
+    spreads = [robust_std(Evidence(*parts).sigmas.take(sample)) for parts in each_shape]
+    return np.array(spreads, np.float32)
 
 
 def _stands_out(best: Best, limit: float, min_size_mm: float) -> Mask:
@@ -158,10 +196,9 @@ def _taking_part(
 
 
 def _note_detectable(
-    state: State, tested: Mask, own: Best, shared: Best, min_size_mm: float
+    points: Scatterers, tested: Mask, own: Best, shared: Best, min_size_mm: float
 ) -> None:
     """A step that size, shared by a point's neighbours, is usually raised on the first pass."""
-    points = state.points
     least_mm = np.minimum(
         np.maximum(OWN_SIGMAS * own.fresh_std_mm, min_size_mm) + own.fresh_std_mm,
         np.maximum(POOLED_SIGMAS * shared.fresh_std_mm, min_size_mm) + shared.fresh_std_mm,

@@ -6,7 +6,7 @@ import numpy as np
 
 from sinkwatch.estimator.basics.compiled import BLOCK, add_product, kernel, rows_of
 from sinkwatch.estimator.model.design import VALUE
-from sinkwatch.estimator.model.least_squares import PAIRS, Fit
+from sinkwatch.estimator.model.least_squares import AT, Fit
 from sinkwatch.estimator.state import WINDOW
 from sinkwatch.values import Floats, Ints
 
@@ -68,13 +68,14 @@ def weigh(
 ) -> Evidence:
     """Baarda's test. The residuals, which have no NaN, are those of a fit with these weights."""
     pull, stiffness = np.empty((2, len(shapes.values), len(weights)), np.float32)
-    # Each shape's products with the terms, and with itself.
+    # Each shape's products with the free terms, and with itself.
     values = shapes.values[:, None]
-    products = np.concatenate([values * terms.T, values**2], axis=1)
+    products = np.concatenate([values * terms.T[fit.free], values**2], axis=1)
     _weigh(
         rows_of(residual_mm, np.float32),
         rows_of(weights, np.float32),
         rows_of(fit.cofactors),
+        AT[np.ix_(fit.free, fit.free)],
         rows_of(1 / std_mm**2),
         np.ascontiguousarray(values),
         np.ascontiguousarray(products),
@@ -107,6 +108,7 @@ def _weigh(
     residual: Floats,
     weights: Floats,
     cofactors: Floats,
+    packed_at: Ints,
     precision: Floats,
     shapes: Floats,
     products: Floats,
@@ -115,8 +117,8 @@ def _weigh(
 ) -> None:
     """In double precision: what the model leaves free of a long ramp is a small difference."""
     weight, weighted = np.empty((WINDOW, BLOCK)), np.empty((WINDOW, BLOCK))
-    cofactor, free = np.empty((PAIRS, BLOCK)), np.empty(BLOCK)
-    along, overlap = np.empty((1, BLOCK)), np.empty((VALUE + 1, BLOCK))
+    terms = len(packed_at)
+    along, overlap, free = np.empty((1, BLOCK)), np.empty((terms + 1, BLOCK)), np.empty(BLOCK)
     for start in range(0, len(precision), BLOCK):
         stop = min(start + BLOCK, len(precision))
         size = stop - start
@@ -125,28 +127,22 @@ def _weigh(
             for i in range(size):
                 weight[k, i] = weight_row[i]
                 weighted[k, i] = weight[k, i] * residual_row[i]
-        for entry in range(PAIRS):
-            source = cofactors[entry, start:stop]
-            for i in range(size):
-                cofactor[entry, i] = source[i]
         for s in range(len(shapes)):
             along.fill(0)
             overlap.fill(0)
             add_product(along, shapes[s], weighted, size)
             add_product(overlap, products[s], weight, size)
             for i in range(size):
-                free[i] = overlap[VALUE, i]
-            for a in range(VALUE):  # less what the model takes up: overlap' * cofactors * overlap
-                row = a * (a + 1) // 2
-                for i in range(size):
-                    taken = cofactor[row + a, i] * overlap[a, i]
-                    for b in range(VALUE - 1):
-                        taken += (2.0 if b < a else 0.0) * cofactor[row + b, i] * overlap[b, i]
-                    free[i] -= taken * overlap[a, i]
+                free[i] = overlap[terms, i]
+            for a in range(terms):  # less what the model takes up
+                for b in range(a + 1):
+                    cofactor, times = cofactors[packed_at[a, b], start:stop], 1.0 + (a != b)
+                    for i in range(size):
+                        free[i] -= times * overlap[a, i] * cofactor[i] * overlap[b, i]
             own = precision[start:stop]
             pulls, stiffnesses = pull[s, start:stop], stiffness[s, start:stop]
             for i in range(size):
-                scale = own[i] if free[i] > MIN_FREE_SHARE * overlap[VALUE, i] else 0.0
+                scale = own[i] if free[i] > MIN_FREE_SHARE * overlap[terms, i] else 0.0
                 pulls[i], stiffnesses[i] = scale * along[0, i], scale * free[i] + 1e-9
 
 

@@ -20,6 +20,7 @@ HOPELESS = 14.0
 # A wide prediction leaves several counts open: up to this many to either side.
 MAX_REACH = 3
 _GROUP = 4  # columns of the factor that are subtracted at a time
+_LANES = 16  # they are padded by this much, so that loops along them end in whole vectors
 
 
 class Candidates(NamedTuple):
@@ -30,10 +31,10 @@ class Candidates(NamedTuple):
 def search(covariance: Floats, values_mm: Floats, exact: int, cycle_mm: float) -> Candidates:
     """The first `exact` values are sensors', which have no cycles to count."""
     count = len(values_mm)
-    columns, order = np.zeros((count + _GROUP, count), np.float32), np.arange(count)
+    columns, order = np.zeros((count + _GROUP, count + _LANES), np.float32), np.arange(count)
     _factorise(np.ascontiguousarray(covariance, np.float32), exact, columns, order)
     cycles, score = np.empty((BEAM, count), np.int8), np.zeros(BEAM)
-    factor, ordered_mm = columns[:count].T.copy(), values_mm[order].astype(float)
+    factor, ordered_mm = columns[:count, :count].T.copy(), values_mm[order].astype(float)
     kept = _beam(factor, ordered_mm, exact, float(cycle_mm), order, cycles, score)
     return Candidates(cycles[:kept], score[:kept])
 
@@ -45,7 +46,7 @@ def _factorise(covariance: Floats, exact: int, columns: Floats, order: Ints) -> 
     Each row of `columns` gets a column of the factor, for the places in their new `order`.
     """
     count = len(covariance)
-    left, new = np.empty(count), np.empty(count, np.float32)
+    left, new = np.empty(count), np.zeros(count + _LANES, np.float32)
     for j in range(count):
         left[j] = covariance[j, j]
     for step in range(count):
@@ -60,11 +61,12 @@ def _factorise(covariance: Floats, exact: int, columns: Floats, order: Ints) -> 
         after, remaining = np.uint64(step + 1), np.uint64(count - step - 1)
         for j in range(remaining):
             new[j] = covariance[order[step], order[after + j]]
+        padded = np.uint64((count - step - 1 + _LANES - 1) // _LANES * _LANES)
         for group in range((step + _GROUP - 1) // _GROUP):  # columns not yet made are 0
             k = _GROUP * group
             a, b = columns[k, step], columns[k + 1, step]
             c, d = columns[k + 2, step], columns[k + 3, step]
-            for j in range(remaining):
+            for j in range(padded):
                 first = a * columns[k, after + j] + b * columns[k + 1, after + j]
                 new[j] -= first + c * columns[k + 2, after + j] + d * columns[k + 3, after + j]
         std = columns[step, step] = np.float32(np.sqrt(max(left[step], 1e-6)))

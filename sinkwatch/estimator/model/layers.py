@@ -58,9 +58,13 @@ def ground_positions_m(points: Scatterers, track: Track) -> Floats:
     return points.position_m + or_zero(shift_m)  # a series may come without its geometry
 
 
-def fit_local(points: Scatterers, scenes: Scenes, track: Track, thermal: bool) -> Fit:
+def fit_local(
+    points: Scatterers, scenes: Scenes, track: Track, thermal: bool, height_m: Floats | None = None
+) -> Fit:
+    """`height_m` is above the ground, for points that are too few to show where that is."""
     recent = Recent(scenes.terms[scenes.window], points.recent_mm, points.recent_weight)
-    likely_mm = GROUND_SEASON_MM + SEASON_MM_PER_M * np.abs(above_ground_m(points, track))
+    height_m = above_ground_m(points, track) if height_m is None else height_m
+    likely_mm = GROUND_SEASON_MM + SEASON_MM_PER_M * np.abs(height_m)
     # A swing that the point has shown widens the prior, so bridges and aquifers are not held back.
     expected_mm = np.sqrt(likely_mm**2 + season_mm(points.model) ** 2)
     return solve(points.settled, prior(points.noise_mm, expected_mm, thermal), recent)

@@ -14,7 +14,7 @@ from sinkwatch.values import Floats, Ints
 
 # Offset, velocity and DEM error are left to the data; this only keeps the equations solvable.
 FREE_PRECISION = 1e-7
-# Holds a term at zero.
+# Holds a term at zero: it is left out of the fit, and its cofactors are zero too.
 FIXED_PRECISION = 1e9
 # The yearly swing of a temperate city: turns an annual amplitude into a thermal coefficient.
 SEASON_K = 10.0
@@ -32,6 +32,7 @@ class Fit(NamedTuple):
     squares: Floats  # the weighted sum of squared residuals
     fitted: Floats  # how many degrees of freedom the coefficients took
     counted: Floats  # how many of the `Recent` values had weight
+    free: Ints  # the terms that were not held at zero
 
     @property
     def variances(self) -> Floats:
@@ -44,7 +45,7 @@ class Fit(NamedTuple):
         return np.asarray(self.cofactors @ (twice * pairs_of(terms)))
 
     def take(self, which: Ints) -> "Fit":
-        return Fit(*(part[which] for part in self))
+        return Fit._make([*(part[which] for part in self[:-1]), self.free])
 
 
 class Recent(NamedTuple):
@@ -106,7 +107,9 @@ def solve(
     """
     count = len(gram)
     terms, values, weights = recent or Recent(np.zeros((0, VALUE)), *np.zeros((2, count, 0)))
-    coefficients, cofactors = np.empty((VALUE, count)), np.empty((PAIRS, count))
+    is_free = precision.min(0, initial=FIXED_PRECISION) < FIXED_PRECISION
+    terms, free = terms * is_free, np.flatnonzero(is_free)
+    coefficients, cofactors = np.zeros((VALUE, count)), np.zeros((PAIRS, count))
     totals = np.zeros((3, count))
     _solve(
         np.zeros(0) if shared is None else shared,
@@ -116,11 +119,13 @@ def solve(
         rows_of(values, np.float32),
         rows_of(weights, np.float32),
         rows_of(precision),
+        np.append(free, VALUE),
         coefficients,
         cofactors,
         totals,
     )
-    return Fit(coefficients.T, cofactors.T, *totals)
+    squares, fitted, counted = totals
+    return Fit(coefficients.T, cofactors.T, squares, fitted, counted, free)
 
 
 @kernel
@@ -132,11 +137,13 @@ def _solve(
     values: Floats,
     weights: Floats,
     precision: Floats,
+    used: Ints,
     coefficients: Floats,
     cofactors: Floats,
     totals: Floats,
 ) -> None:
     """In double precision: the squares are a small difference of large sums."""
+    free = used[:-1]  # the value comes last
     gram, spare = np.empty((ENTRIES, BLOCK)), np.empty((VALUE + 1, BLOCK))
     weight, weighted = np.empty((len(values), BLOCK)), np.empty((len(values), BLOCK))
     for start in range(0, own.shape[1], BLOCK):
@@ -162,26 +169,27 @@ def _solve(
         add_product(gram, pairs, weight, size)
         add_product(gram[PAIRS:], terms, weighted, size)
 
-        for a in range(VALUE):
-            _sweep(gram, a, precision[a, start:stop], spare)
+        for a in free:
+            _sweep(gram, a, used, precision[a, start:stop], spare)
 
         for i in range(size):
-            squares[i], fitted[i] = gram[ENTRIES - 1, i], VALUE
-        for a in range(VALUE):
+            squares[i], fitted[i] = gram[ENTRIES - 1, i], len(free)
+        for a in free:
             held, x = precision[a, start:stop], coefficients[a, start:stop]
             solved, diagonal = gram[PAIRS + a], gram[AT[a, a]]
             for i in range(size):
                 x[i] = solved[i]
                 squares[i] = max(squares[i] - held[i] * solved[i] ** 2, 0.0)
                 fitted[i] += held[i] * diagonal[i]
-        for entry in range(PAIRS):
-            target = cofactors[entry, start:stop]
-            for i in range(size):
-                target[i] = -gram[entry, i]
+            for b in free:
+                if b <= a:
+                    source, target = gram[AT[a, b]], cofactors[AT[a, b], start:stop]
+                    for i in range(size):
+                        target[i] = -source[i]
 
 
 @kernel
-def _sweep(gram: Floats, a: int, precision: Floats, scaled: Floats) -> None:
+def _sweep(gram: Floats, a: int, used: Ints, precision: Floats, scaled: Floats) -> None:
     """One step of Gauss-Jordan on a symmetric matrix, which is positive and needs no pivoting.
 
     After all terms their part is minus its inverse, and the value's row holds the solution.
@@ -189,14 +197,14 @@ def _sweep(gram: Floats, a: int, precision: Floats, scaled: Floats) -> None:
     size, pivot = len(precision), gram[AT[a, a]]
     for i in range(size):
         pivot[i] = -1 / max(pivot[i] + precision[i], precision[i])
-    for b in range(VALUE + 1):
+    for b in used:
         if b == a:
             continue
         column = gram[AT[a, b]]
         for i in range(size):
             scaled[b, i] = -column[i] * pivot[i]
-        for c in range(b + 1):
-            if c != a:
+        for c in used:
+            if c <= b and c != a:
                 target = gram[AT[b, c]]
                 for i in range(size):
                     target[i] -= column[i] * scaled[c, i]
