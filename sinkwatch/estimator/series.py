@@ -16,7 +16,7 @@ class Changes(NamedTuple):
 
     @classmethod
     def none(cls) -> Self:
-        whole, real, small = (np.zeros(0, kind) for kind in (np.int32, np.float32, np.int8))
+        whole, real, small = np.zeros(0, np.int32), np.zeros(0, np.float32), np.zeros(0, np.int8)
         return cls(Revisions(whole, whole), Measurements(whole, whole, real, real, small))
 
     def then(self, later: Self) -> Self:

@@ -167,8 +167,8 @@ _SAMPLED_POINTS = 101  # whose median is taken for that value
 
 def to_arrays(state: State) -> dict[str, NDArray[Any]]:
     """Plain arrays, which can be saved without pickle. Points run along their last axis."""
-    arrays = {"changes": np.array([tuple(vars(c).values()) for c in state.changes], _CHANGE)}
-    arrays |= {f"points.{key}": array.T for key, array in vars(state.points).items()}
+    arrays = {f"points.{key}": array.T for key, array in vars(state.points).items()}
+    arrays["changes"] = np.array([tuple(vars(c).values()) for c in state.changes], _CHANGE)
     arrays |= {f"scenes.{key}": array for key, array in vars(state.scenes).items()}
     for name, part in vars(state).items():
         if name not in ("points", "scenes", "changes"):

@@ -12,8 +12,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from sinkwatch.values import Floats
 
-# Points worked on at a time: a few dozen rows of them fit the first-level cache.
-BLOCK = 64
+# Points worked on at a time: enough to repay the start of a loop, and few enough for the cache.
+BLOCK = 256
 
 # Sums may be reordered and a division is not checked, or loops stay scalar. NaN keeps its meaning.
 kernel = njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"})

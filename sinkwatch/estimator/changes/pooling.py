@@ -20,8 +20,10 @@ def pool(
     near = np.where(near == NONE, count, near).astype(np.uint32)
     pooled = np.empty((2, *evidence.pull.T.shape), np.float32)
     scatter = np.zeros((2, count), np.float32)
-    parts = (*evidence, residual_mm, weights, 1 / std_mm**2)
-    _pool(*(rows_of(part, np.float32) for part in parts), near, pooled, scatter)
+    pull, stiffness, residual, weight, precision = (
+        rows_of(part, np.float32) for part in (*evidence, residual_mm, weights, 1 / std_mm**2)
+    )
+    _pool(pull, stiffness, residual, weight, precision, near, pooled, scatter)
     return Evidence(pooled[0].T, pooled[1].T), Scatter(*scatter)
 
 

@@ -35,5 +35,5 @@ def retest_around(
     suspects, _ = examine(group, state.scenes, fit, track.min_size_mm, norms)
     inner = near[region]
     points.detectable_mm[region[inner]] = group.detectable_mm[inner]
-    point, onset, gradual = (part[inner[suspects.point]] for part in suspects)
-    return Suspects(region[point], onset, gradual)
+    kept = inner[suspects.point]
+    return Suspects(region[suspects.point[kept]], suspects.onset[kept], suspects.gradual[kept])

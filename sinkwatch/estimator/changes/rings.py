@@ -7,6 +7,8 @@ import numpy as np
 from sinkwatch.estimator.basics.compiled import kernel
 from sinkwatch.values import Floats, Ints
 
+_LANES = 8  # rows are padded to whole vectors, or their last few entries take longer than the rest
+
 
 class Cells(NamedTuple):
     """Those that hold a point, strip by strip from west to east, and northward in a strip."""
@@ -32,11 +34,12 @@ class Cells(NamedTuple):
     def ring_means(self, values: Floats, inner_m: float, outer_m: float) -> tuple[Floats, Ints]:
         """Of `values`, (cells, k), and how many cells each ring holds. An empty ring gives 0."""
         east_m, north_m = np.ascontiguousarray(self.position_m.T, float)
-        mean, count = np.zeros(values.shape), np.zeros(len(values), int)
-        values = np.ascontiguousarray(values, float)
+        count, width = np.zeros(len(values), int), values.shape[1]
+        padded, mean = np.zeros((2, len(values), width + -width % _LANES))
+        padded[:, :width] = values
         reach = int(outer_m / self.cell_m) + 1
-        _ring_means(east_m, north_m, self.strip_start, reach, inner_m, outer_m, values, mean, count)
-        return mean, count
+        _ring_means(east_m, north_m, self.strip_start, reach, inner_m, outer_m, padded, mean, count)
+        return mean[:, :width], count
 
 
 @kernel
@@ -67,10 +70,10 @@ def _ring_means(
                 while high < end and north[high] <= north[i] + outer:
                     high += 1
                 found, was_inside = 0, False
-                for j in range(low, high):
+                for j in range(np.uint64(low), np.uint64(high)):
                     square = (east[j] - east[i]) ** 2 + (north[j] - north[i]) ** 2
                     inside = (square >= inner**2) & (square <= outer**2)
-                    edges[found] = j
+                    edges[np.uint64(found)] = j
                     found += inside != was_inside
                     was_inside = inside
                 edges[found] = high

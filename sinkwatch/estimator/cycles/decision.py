@@ -169,7 +169,7 @@ def _visibly_moved(points: Motions, near: Ints) -> Mask:
 def _mean(votes: Sequence[_Vote], more_odds: Floats | float = 0.0) -> Floats:
     shares = softmax(np.add([vote.log_odds for vote in votes], more_odds))
     heard = np.flatnonzero(shares >= NEGLIGIBLE)
-    return np.tensordot(shares[heard], [votes[i].probability for i in heard], 1)
+    return np.tensordot(shares[heard], [votes[i].probability for i in heard.tolist()], 1)
 
 
 def _votes(points: Motions, sensors: Motions, moved: Mask, setting: Setting) -> list[_Vote]:

@@ -21,6 +21,7 @@ HOPELESS = 14.0
 MAX_REACH = 3
 _GROUP = 4  # columns of the factor that are subtracted at a time
 _LANES = 16  # they are padded by this much, so that loops along them end in whole vectors
+_TRACE_MM = 1e-6  # less would soon multiply to subnormal numbers, which are slow
 
 
 class Candidates(NamedTuple):
@@ -34,9 +35,15 @@ def search(covariance: Floats, values_mm: Floats, exact: int, cycle_mm: float) -
     columns, order = np.zeros((count + _GROUP, count + _LANES), np.float32), np.arange(count)
     _factorise(np.ascontiguousarray(covariance, np.float32), exact, columns, order)
     cycles, score = np.empty((BEAM, count), np.int8), np.zeros(BEAM)
-    factor, ordered_mm = columns[:count, :count].T.copy(), values_mm[order].astype(float)
-    kept = _beam(factor, ordered_mm, exact, float(cycle_mm), order, cycles, score)
+    ordered_mm = values_mm[order].astype(float)
+    kept = _beam(columns, ordered_mm, exact, float(cycle_mm), order, cycles, score)
     return Candidates(cycles[:kept], score[:kept])
+
+
+@kernel
+def _padded(count: int) -> np.uint64:
+    """Unsigned, like the indices made from it: one that might be negative keeps a loop scalar."""
+    return np.uint64((count + _LANES - 1) // _LANES * _LANES)
 
 
 @kernel
@@ -61,23 +68,25 @@ def _factorise(covariance: Floats, exact: int, columns: Floats, order: Ints) -> 
         after, remaining = np.uint64(step + 1), np.uint64(count - step - 1)
         for j in range(remaining):
             new[j] = covariance[order[step], order[after + j]]
-        padded = np.uint64((count - step - 1 + _LANES - 1) // _LANES * _LANES)
         for group in range((step + _GROUP - 1) // _GROUP):  # columns not yet made are 0
             k = _GROUP * group
             a, b = columns[k, step], columns[k + 1, step]
             c, d = columns[k + 2, step], columns[k + 3, step]
-            for j in range(padded):
+            if a == 0 and b == 0 and c == 0 and d == 0:  # places that the shape does not reach
+                continue
+            for j in range(_padded(count - step - 1)):
                 first = a * columns[k, after + j] + b * columns[k + 1, after + j]
                 new[j] -= first + c * columns[k + 2, after + j] + d * columns[k + 3, after + j]
         std = columns[step, step] = np.float32(np.sqrt(max(left[step], 1e-6)))
         for j in range(remaining):
-            columns[step, after + j] = new[j] / std
-            left[after + j] -= (new[j] / std) ** 2
+            entry = new[j] / std
+            columns[step, after + j] = entry if abs(entry) > _TRACE_MM else 0
+            left[after + j] -= entry**2
 
 
 @kernel
 def _beam(
-    factor: Floats,
+    columns: Floats,
     values: Floats,
     exact: int,
     cycle: float,
@@ -87,19 +96,18 @@ def _beam(
 ) -> int:
     """Fills the first rows of `cycles` and `score`, and returns how many."""
     count, kept = len(values), 1
-    steer = np.empty((2, BEAM, count), np.float32)  # before and after each place, in turn
+    # What each candidate predicts of the places to come: before and after a place, in turn.
+    predicted = np.zeros((2, BEAM, count + _LANES), np.float32)
     # The best ways to go on at each place: score, candidate, count and sigmas.
     options = np.empty((count, BEAM + 1, 4))
     for place in range(count):
-        std, found, old = np.float64(factor[place, place]), 0, place % 2
+        std, found, old = np.float64(columns[place, place]), 0, place % 2
         reach = 0 if place < exact else min(int(3 * std / cycle) + 1, MAX_REACH)
         peak = (1 - STRAY_SHARE) / (np.sqrt(2 * np.pi) * std)
         stray, log_peak = STRAY_SHARE / (STRAY_RANGE_MM if place < exact else cycle), np.log(peak)
         best = options[place]
         for b in range(kept):
-            expected = np.float32(0)
-            for k in range(place):
-                expected += factor[place, k] * steer[old, b, k]
+            expected = predicted[old, b, place]
             nearest = 0.0 if place < exact else np.rint((expected - values[place]) / cycle)
             for other in range(-reach, reach + 1):
                 sigmas = (values[place] + (nearest + other) * cycle - expected) / std
@@ -121,12 +129,13 @@ def _beam(
                     sigmas,
                 )
                 found = min(found + 1, BEAM)
-        kept = 0
+        kept, after = 0, np.uint64(place + 1)
         while kept < found and best[kept, 0] > best[0, 0] - HOPELESS:
             score[kept], b = best[kept, 0], int(best[kept, 1])
-            for k in range(place):
-                steer[1 - old, kept, k] = steer[old, b, k]
-            steer[1 - old, kept, place] = min(max(best[kept, 3], -STEER_SIGMAS), STEER_SIGMAS)
+            steer = np.float32(min(max(best[kept, 3], -STEER_SIGMAS), STEER_SIGMAS))
+            for j in range(_padded(count - place - 1)):
+                change = steer * columns[place, after + j]
+                predicted[1 - old, kept, after + j] = predicted[old, b, after + j] + change
             kept += 1
     for candidate in range(kept):
         b = candidate

@@ -55,9 +55,16 @@ class Shape(NamedTuple):
         total = np.zeros((len(rows), len(columns)), np.float32)
         for envelope, spots in zip(self.envelope.astype(np.float32), self.spots, strict=True):
             x, y = (np.sqrt(3) * (spots - spots.mean(0))).astype(np.float32).T
-            apart = np.sqrt((x[rows, None] - x[columns]) ** 2 + (y[rows, None] - y[columns]) ** 2)
-            matern = (1 + apart) * np.exp(-apart)
-            total += np.dot(envelope[:, rows].T, envelope[:, columns]) * matern
+            apart, part = x[rows, None] - x[columns], y[rows, None] - y[columns]
+            apart *= apart
+            apart += np.square(part, out=part)
+            np.sqrt(apart, out=apart)
+            # Matérn's (1 + apart) * exp(-apart), in place: new arrays cost more than the sums.
+            np.exp(np.negative(apart, out=part), out=part)
+            apart += 1
+            apart *= part
+            apart *= np.dot(envelope[:, rows].T, envelope[:, columns], out=part)
+            total += apart
         return total
 
 

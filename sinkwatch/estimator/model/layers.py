@@ -158,7 +158,7 @@ def slide_window(points: Scatterers, scenes: Scenes) -> None:
 def anomalies_mm(points: Scatterers, scenes: Scenes, passes: int = WINDOW) -> Floats:
     """How far the last values lie off the steady model; NaN for those from before it."""
     window = scenes.window[-passes:]
-    anomaly_mm = points.recent_mm[:, -passes:] - product(points.model, scenes.terms[window])
+    anomaly_mm: Floats = points.recent_mm[:, -passes:] - product(points.model, scenes.terms[window])
     young = np.flatnonzero(points.steady_since > window[0])
     anomaly_mm[young] = np.where(
         window >= points.steady_since[young, None], anomaly_mm[young], np.nan
