@@ -5,12 +5,13 @@ from scipy.spatial import KDTree
 
 from sinkwatch.estimator.atmosphere.screen import Screens, natural_scale_m
 from sinkwatch.estimator.basics.neighbours import find_neighbours
+from sinkwatch.estimator.basics.phase import less_model
 from sinkwatch.estimator.changes.detection import MIN_POINTS
 from sinkwatch.estimator.model.design import BPERP, has_temperatures
 from sinkwatch.estimator.model.layers import above_ground_m, ground_positions_m
 from sinkwatch.estimator.selection.admission import Admitted, Past, admit
 from sinkwatch.estimator.selection.candidates import find_candidates, taken_by
-from sinkwatch.estimator.selection.densify import Searches, local_velocity_mm_yr, try_candidates
+from sinkwatch.estimator.selection.densify import LocalVelocity, Searches, try_candidates
 from sinkwatch.estimator.selection.network import MIN_SEEDS
 from sinkwatch.estimator.selection.samples import (
     JUDGED_SCENES,
@@ -57,11 +58,11 @@ def admit_new_points(state: State, stack: Stack, track: Track) -> tuple[Ints, Ad
 def add_points(state: State, track: Track, calm: Scatterers, new: Scatterers) -> Ints:
     """Returns where they now stand in `state.points`."""
     # The screens are smooth, so the nearest point's sums of them serve.
-    nearest = KDTree(track.position_m(calm.pixel)).query(track.position_m(new.pixel))[1]
+    nearest = KDTree(calm.position_m, balanced_tree=False).query(new.position_m)[1]
     new.regional, new.regional_model = calm.regional[nearest], calm.regional_model[nearest]
     new.recent_screen_mm = calm.recent_screen_mm[nearest]
     where = _place(state.points, new)
-    position_m = track.position_m(state.points.pixel[state.points.active])
+    position_m = state.points.position_m[state.points.active]
     state.scale_m = track.atmosphere_scale_m or natural_scale_m(position_m)
     link_neighbours(state, track)
     return where
@@ -79,18 +80,18 @@ def _find_new(
 
     known, terms = len(calm), state.scenes.terms[scene]
     everything = np.concatenate([calm.pixel, pixel])
-    position_m = track.position_m(everything)
+    position_m = np.concatenate([calm.position_m, track.position_m(pixel)])
     phase_rad, level_db = read_samples(stack, scene, everything)
-    unexplained_rad = np.full(phase_rad.shape, np.nan)
-    expected_mm = np.where(scene >= calm.steady_since[:, None], calm.model @ terms.T, np.nan)
-    unexplained_rad[:known] = phase_rad[:known] - track.rad_per_mm * expected_mm
+    unexplained_rad = less_model(phase_rad[:known], calm.model, track.rad_per_mm * terms)
+    unexplained_rad[scene < calm.steady_since[:, None]] = np.nan
     std_rad = np.pad(calm.noise_mm * track.rad_per_mm, (0, len(pixel)), constant_values=1)
-    screen_rad = screens_rad(Screens(position_m, state.scale_m), unexplained_rad, std_rad)
-    phase_rad = (phase_rad - screen_rad)[known:]
+    screens = Screens(position_m, state.scale_m)
+    screen_rad = screens_rad(screens, unexplained_rad, std_rad, slice(known))
+    phase_rad = phase_rad[known:] - screen_rad[known:]
 
     passed, model, coherence = try_candidates(
         phase_rad[:, judged],
-        local_velocity_mm_yr(position_m[known:], position_m[:known], calm.model),
+        LocalVelocity(position_m[:known], calm.model)(position_m[known:]),
         Searches(terms[judged], track, thermal),
     )
     height_m = (model[:, BPERP] - np.median(calm.model[:, BPERP])) * track.height_per_coefficient_m(

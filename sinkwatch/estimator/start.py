@@ -1,6 +1,7 @@
 """The first solution: from a stack of scenes to points with models."""
 
 from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from sinkwatch.estimator.atmosphere.screen import MIN_SCALE_M, Screens, natural_scale_m
 from sinkwatch.estimator.basics.graph import arcs_between
 from sinkwatch.estimator.basics.neighbours import natural_reach_m
-from sinkwatch.estimator.basics.phase import phasors, wrap
+from sinkwatch.estimator.basics.phase import less_model, wrap
 from sinkwatch.estimator.changes import events, membership
 from sinkwatch.estimator.changes.detection import Suspects, find_suspects
 from sinkwatch.estimator.datum import screen_datum_mm
@@ -21,13 +22,14 @@ from sinkwatch.estimator.selection.admission import Admitted, Past, admit
 from sinkwatch.estimator.selection.breaks import Breaks, find_breaks
 from sinkwatch.estimator.selection.candidates import find_candidates
 from sinkwatch.estimator.selection.densify import (
+    LocalVelocity,
     Searches,
     Tested,
-    local_velocity_mm_yr,
     try_candidates,
 )
 from sinkwatch.estimator.selection.network import (
     MIN_SEEDS,
+    Network,
     clear_scenes,
     solve_network,
     thin,
@@ -46,6 +48,13 @@ MODEL_TERMS = 3  # offset, velocity and DEM error
 MIN_USABLE_SCENES = 5
 
 
+class _Chosen(NamedTuple):
+    past: Past
+    screen_rad: Floats  # (pixels, scenes)
+    breaks: Breaks
+    lengths_m: tuple[float, float]
+
+
 class _Solution(NamedTuple):
     tested: Tested
     screen_rad: Floats  # (candidates, scenes)
@@ -54,6 +63,11 @@ class _Solution(NamedTuple):
 
 def first_solution(stack: Stack, track: Track) -> tuple[State, Admitted] | None:
     """None while the scenes hold too few coherent points."""
+    chosen = _choose(stack, track)  # the candidates' arrays are freed before the points are made
+    return found_state(*chosen, stack.acquisitions, track) if chosen else None
+
+
+def _choose(stack: Stack, track: Track) -> _Chosen | None:
     acquisitions = stack.acquisitions
     thermal = has_temperatures(acquisitions)
     terms = all_terms(acquisitions)
@@ -66,40 +80,29 @@ def first_solution(stack: Stack, track: Track) -> tuple[State, Admitted] | None:
 
     phase_rad, level_db = read_samples(stack, scene, pixel)
     search = Searches(terms[scene], track, thermal).plain
-    clear = clear_scenes(phasors(phase_rad[seeds]), position_m[seeds], search)
+    triangulation = arcs_between(position_m[seeds])
+    clear = clear_scenes(phase_rad[seeds], triangulation, search)
     if clear.sum() < MIN_USABLE_SCENES:
         return None
-    scene, phase_rad, level_db = scene[clear], phase_rad[:, clear], level_db[:, clear]
+    scene = scene[clear]
+    phase_rad, level_db = phase_rad.compress(clear, axis=1), level_db.compress(clear, axis=1)
     searches = Searches(terms[scene], track, thermal)
-    solution = _solve(phase_rad, position_m, seeds, searches, track)
-    if solution is None:
+    network = solve_network(phase_rad[seeds], position_m[seeds], triangulation, searches.plain)
+    solution = network and _densify(phase_rad, position_m, seeds, network, searches, track)
+    if not solution:
         return None
 
     passed, model, coherence = solution.tested
     reach_m = natural_reach_m(position_m[passed])
-    phase_rad = phase_rad - solution.screen_rad
-    velocity_mm_yr = local_velocity_mm_yr(position_m, position_m[passed], model[passed])
-    breaks = find_breaks(
-        phase_rad,
-        position_m,
-        velocity_mm_yr,
-        np.flatnonzero(merit > 0),
-        solution.tested,
-        searches,
-        reach_m,
-    )
-    phase_rad -= (np.arange(len(scene)) >= breaks.column[:, None]) * breaks.step_rad[:, None]
-    past = Past(
-        pixel[passed],
-        scene,
-        phase_rad[passed],
-        level_db[passed],
-        model[passed],
-        coherence[passed],
-    )
-    breaks = Breaks._make(part[passed] for part in breaks)
-    screen_rad, lengths = solution.screen_rad[passed], (solution.scale_m, reach_m)
-    return found_state(past, screen_rad, breaks, lengths, acquisitions, track)
+    phase_rad -= solution.screen_rad
+    steady_echo = np.flatnonzero(merit > 0)
+    breaks = find_breaks(phase_rad, position_m, steady_echo, solution.tested, searches, reach_m)
+    breaks, phase_rad = Breaks._make(part[passed] for part in breaks), phase_rad[passed]
+    for column in np.unique(breaks.column[breaks.column > 0]):
+        stepped = breaks.column == column
+        phase_rad[stepped, column:] -= breaks.step_rad[stepped, None]
+    past = Past(pixel[passed], scene, phase_rad, level_db[passed], model[passed], coherence[passed])
+    return _Chosen(past, solution.screen_rad[passed], breaks, (solution.scale_m, reach_m))
 
 
 def found_state(
@@ -154,50 +157,44 @@ def _put_steps_back(state: State, track: Track, admitted: Admitted, breaks: Brea
     return Suspects(point, onset, np.zeros(len(point), bool))
 
 
-def _solve(
-    phase_rad: Floats, position_m: Floats, seeds: Ints, searches: Searches, track: Track
+def _densify(
+    phase_rad: Floats,
+    position_m: Floats,
+    seeds: Ints,
+    network: Network,
+    searches: Searches,
+    track: Track,
 ) -> _Solution | None:
-    network = solve_network(phasors(phase_rad[seeds]), position_m[seeds], searches.plain)
-    if network is None:
-        return None
     trusted, model = seeds[network.seeds], searches.model_of(network.parameters)
     std_rad = np.full(len(phase_rad), 0.5)  # until the first test has told the points apart
-    unexplained_rad = np.full(phase_rad.shape, np.nan)
-    unexplained_rad[trusted] = phase_rad[trusted] - model @ searches.terms_rad.T
+    unexplained_rad = less_model(phase_rad[trusted], model, searches.terms_rad)
     # Each scatterer has a phase of its own, which only a difference between scenes removes.
-    unexplained_rad -= unexplained_rad[:, [_pivot(unexplained_rad[trusted], position_m[trusted])]]
+    unexplained_rad -= unexplained_rad[:, [network.pivot]]
+    screens_of = lru_cache(1)(partial(Screens, position_m))  # in a town the scale stays the same
     for _ in range(DENSIFY_ROUNDS):
         scale_m = track.atmosphere_scale_m or natural_scale_m(position_m[trusted])
-        screen_rad = screens_rad(Screens(position_m, scale_m), unexplained_rad, std_rad)
-        velocity_mm_yr = local_velocity_mm_yr(position_m, position_m[trusted], model)
+        screen_rad = screens_rad(screens_of(scale_m), unexplained_rad, std_rad, trusted)
+        velocity_mm_yr = LocalVelocity(position_m[trusted], model)(position_m)
         tested = try_candidates(phase_rad - screen_rad, velocity_mm_yr, searches)
         trusted, model = np.flatnonzero(tested.passed), tested.model[tested.passed]
         if len(trusted) < MIN_SEEDS:
             return None
         std_rad = np.sqrt(-2 * np.log(np.clip(tested.coherence, 0.1, 0.98)))
-        unexplained_rad[:] = np.nan
-        unexplained_rad[trusted] = phase_rad[trusted] - model @ searches.terms_rad.T
+        unexplained_rad = less_model(phase_rad[trusted], model, searches.terms_rad)
     return _Solution(tested, screen_rad, scale_m)
-
-
-def _pivot(unexplained_rad: Floats, position_m: Floats) -> int:
-    """The scene with the most data and the least noise between nearby points."""
-    arcs = arcs_between(position_m)
-    along = phasors(unexplained_rad[arcs[:, 1]] - unexplained_rad[arcs[:, 0]])
-    usual = phasors(np.angle(along.sum(1, keepdims=True)))
-    return int((along * usual.conj()).real.sum(0).argmax())
 
 
 def _judge_scenes(past: Past, terms: Floats, track: Track) -> Scenes:
     scenes = Scenes(terms, *np.zeros((4, len(terms))))
-    residual_rad = wrap(past.phase_rad - track.rad_per_mm * past.model @ terms[past.scene].T)
+    residual_rad = wrap(
+        less_model(past.phase_rad, past.model, track.rad_per_mm * terms[past.scene])
+    )
     position_m, squares = track.position_m(past.pixel), np.nan_to_num(residual_rad) ** 2
     # Later scenes are compared with these, so neither the fit nor the choice of judges may flatter.
     unfitted = np.sqrt(1 - MODEL_TERMS / len(past.scene))
+    total = squares.sum(1, dtype=float)
     for scene, column, own in zip(past.scene, residual_rad.T, squares.T, strict=True):
-        scenes.coherence[scene] = scene_coherence(
-            column / unfitted, squares.sum(1) - own, position_m
-        )
+        scenes.coherence[scene] = scene_coherence(column / unfitted, total - own, position_m)
     for scene in past.scene:
         # It was clear enough to choose the points by, so it keeps some weight.
         scenes.weight[scene] = max(scene_weight(scenes.coherence[scene], scenes.coherence), 0.05)

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from sinkwatch.estimator.atmosphere.screen import Screens
 from sinkwatch.estimator.basics.neighbours import around
+from sinkwatch.estimator.basics.vicinity import Vicinity
 from sinkwatch.estimator.model.layers import (
     anomalies_mm,
     fit_regional,
@@ -44,11 +45,11 @@ def revise_screens(state: State, track: Track, moved: Ints, thermal: bool) -> No
     points, scenes = state.points, state.scenes
     first = int(np.searchsorted(scenes.window, points.onset[moved].min()))
     since = scenes.window[first:]
-    position_m = track.position_m(points.pixel)
-    distance_m = KDTree(position_m[moved]).query(position_m)[0]
-    support = np.flatnonzero(
-        still_points(points, track) & (distance_m < SUPPORT_SCALES * state.scale_m)
-    )
+    position_m, reach_m = points.position_m, SUPPORT_SCALES * state.scale_m
+    near = Vicinity(position_m[moved], reach_m).among(position_m)
+    near = near[still_points(points, track)[near]]
+    distance_m = KDTree(position_m[moved]).query(position_m[near], distance_upper_bound=reach_m)[0]
+    support = near[distance_m < reach_m]
     earlier = np.count_nonzero(scenes.screen_weight[: since[0]])
     if len(support) < MIN_SUPPORT or earlier < MIN_SCENES_BEFORE:
         return

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sinkwatch.estimator.atmosphere.smoothing import Smoother
+from sinkwatch.estimator.atmosphere.smoothing import Smoother, nested_order
 from sinkwatch.estimator.atmosphere.unwrapping import Unwrapper
 from sinkwatch.estimator.basics.phase import wrap
-from sinkwatch.estimator.basics.robust import robust_std
+from sinkwatch.estimator.basics.robust import median, robust_std
 from sinkwatch.estimator.track import spacing_m
 from sinkwatch.values import Floats
 
@@ -27,23 +27,34 @@ class Screens:
     """Estimates screens at one set of points."""
 
     def __init__(self, position_m: Floats, scale_m: float, wrapped: bool = True) -> None:
+        self._order = nested_order(position_m, scale_m)
+        position_m = position_m.T.take(self._order, axis=1).T
         self._unwrap = Unwrapper(position_m, scale_m) if wrapped else None
         self._smooth = Smoother(position_m, scale_m)
 
     def __call__(self, phase_rad: Floats, std_rad: Floats) -> Floats:
         """The unwrapped screen at every point. Points whose phase is NaN do not feed it."""
-        feeds = np.isfinite(phase_rad)
-        if not feeds.any():
-            return np.zeros(len(phase_rad))
-        phase_rad = np.where(feeds, phase_rad, 0.0)
+        screen_rad = np.empty(len(phase_rad))
+        screen_rad[self._order] = self._estimate(
+            *(values.astype(np.float32).take(self._order) for values in (phase_rad, std_rad))
+        )
+        return screen_rad
+
+    def _estimate(self, phase_rad: Floats, std_rad: Floats) -> Floats:
+        known = np.isfinite(phase_rad)
+        feeds = np.flatnonzero(known)
+        if not len(feeds):
+            return np.zeros_like(phase_rad)
+        phase_rad = np.where(known, phase_rad, 0)
         # Halfway to inverse variance, so that no single bright point steers the screen.
-        weights = feeds * 2 / (1 + (std_rad / np.median(std_rad[feeds])) ** 2)
-        screen = self._unwrap(phase_rad, weights) if self._unwrap else np.zeros(len(weights))
+        weights = known * (2 / (1 + (std_rad / median(std_rad.take(feeds))) ** 2))
+        screen = self._unwrap(phase_rad, weights) if self._unwrap else np.zeros_like(weights)
         nearest = wrap if self._unwrap else np.asarray
-        trust = np.ones(len(weights))
-        for _ in range(PASSES):
-            screen = self._smooth(screen + nearest(phase_rad - screen), weights * trust)
-            sigmas = nearest(phase_rad - screen) / std_rad
-            sigmas /= max(1.0, float(robust_std(sigmas[feeds])))
-            trust = np.maximum(1 - (sigmas / REJECT_SIGMAS) ** 2, 0) ** 2
+        screen = self._smooth(screen + nearest(phase_rad - screen), weights)
+        for _ in range(PASSES - 1):
+            left_rad = nearest(phase_rad - screen)
+            sigmas = left_rad / std_rad
+            limit = REJECT_SIGMAS * max(1.0, float(robust_std(sigmas.take(feeds))))
+            trust = np.maximum(1 - (sigmas / limit) ** 2, 0) ** 2
+            screen = self._smooth(screen + left_rad, weights * trust)
         return screen

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from sinkwatch.estimator.basics.phase import phasors
 from sinkwatch.estimator.model.design import OFFSET, YEARS
-from sinkwatch.estimator.selection.densify import Searches, Tested, least_coherence
+from sinkwatch.estimator.selection.densify import LocalVelocity, Searches, Tested, least_coherence
 from sinkwatch.estimator.selection.periodogram import Search
 from sinkwatch.values import Floats, Ints
 
@@ -27,7 +26,6 @@ class Breaks(NamedTuple):
 def find_breaks(
     phase_rad: Floats,
     position_m: Floats,
-    velocity_mm_yr: Floats,
     steady_echo: Ints,
     tested: Tested,
     searches: Searches,
@@ -35,7 +33,6 @@ def find_breaks(
 ) -> Breaks:
     """Changes `tested` for those that it finds. The pixels `steady_echo` say where to look."""
     count, scenes = phase_rad.shape
-    signal = phasors(phase_rad - np.outer(velocity_mm_yr, searches.terms_rad[:, YEARS]))
     breaks, plain = Breaks(np.zeros(count, int), np.zeros(count)), tested.coherence.copy()
     poor = steady_echo[plain[steady_echo] < WELL_FITTED]
     if len(poor) < MIN_WITNESSES:
@@ -47,7 +44,9 @@ def find_breaks(
         )
         for column in range(MIN_SCENES_BEFORE, scenes)
     }
-    coherence = np.array([search.solve(signal[poor]).coherence for search in with_step.values()])
+    velocity_at = LocalVelocity(position_m[tested.passed], tested.model[tested.passed])
+    poor_rad = searches.less_velocity(phase_rad[poor], velocity_at(position_m[poor]))
+    coherence = np.array([search.solve(poor_rad).coherence for search in with_step.values()])
     votes = coherence.argmax(0) + MIN_SCENES_BEFORE
     best = coherence.max(0)
     votes[(best < WELL_FITTED) | (_gain(plain[poor], best, scenes) < MIN_GAIN)] = 0
@@ -57,17 +56,19 @@ def find_breaks(
         company = voters.query_ball_point(voters.data, 2 * reach_m, return_length=True)
         if not (company >= MIN_WITNESSES).any():
             continue
-        distance_m = KDTree(voters.data[company >= MIN_WITNESSES]).query(position_m)[0]
-        near = np.flatnonzero(distance_m < 2 * reach_m)
-        peaks = search.solve(signal[near])
+        witnesses = KDTree(voters.data[company >= MIN_WITNESSES])
+        distance_m = witnesses.query(position_m, distance_upper_bound=2 * reach_m)[0]
+        near = np.flatnonzero(np.isfinite(distance_m))
+        velocity_mm_yr = velocity_at(position_m[near])
+        peaks = search.solve(searches.less_velocity(phase_rad[near], velocity_mm_yr))
         better = peaks.coherence > np.maximum(tested.coherence[near], least_coherence(search))
         better &= ~tested.passed[near] | (_gain(plain[near], peaks.coherence, scenes) >= MIN_GAIN)
         found, parameters = near[better], peaks.parameters[better]
         model = searches.model_of(parameters[:, :2])
-        model[:, YEARS] += velocity_mm_yr[found]
-        left_rad = phase_rad[found] - model @ searches.terms_rad.T
-        left_rad[:, column:] -= parameters[:, 2:]
-        model[:, OFFSET] = np.angle(phasors(left_rad).sum(1)) / searches.terms_rad[0, OFFSET]
+        model[:, YEARS] += velocity_mm_yr[better]
+        unbroken_rad = phase_rad[found]
+        unbroken_rad[:, column:] -= parameters[:, 2:]
+        model[:, OFFSET] = searches.offset_mm(unbroken_rad, model)
         tested.passed[found], tested.model[found] = True, model
         tested.coherence[found] = peaks.coherence[better]
         breaks.column[found], breaks.step_rad[found] = column, parameters[:, 2]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from sinkwatch.estimator.basics.phase import phasors
+from sinkwatch.estimator.basics.phase import less_model, phasors
 from sinkwatch.estimator.model.design import BPERP, COS, OFFSET, SIN, WARMING, YEARS
 from sinkwatch.estimator.model.least_squares import SEASON_K
 from sinkwatch.estimator.selection.periodogram import Search
@@ -21,12 +21,13 @@ POINT_CHANCE = 1e-3
 # With many scenes, chance alone would admit points too noisy to keep count of their cycles.
 MIN_COHERENCE = 0.75
 _NEAREST = 5  # trusted points whose median velocity centres a candidate's search
+_CHUNK = 1 << 16  # candidates tested at once, which bounds the scratch arrays
 _MIDSUMMER_RAD = 2 * np.pi * 205 / 365.25  # in the north; the search covers both signs
 
 
 class Tested(NamedTuple):
     passed: Mask
-    model: Floats  # (n, terms)
+    model: Floats  # (n, terms); of those that passed
     coherence: Floats
 
 
@@ -38,6 +39,8 @@ class Searches:
         per_coefficient_m = np.median(
             track.height_per_coefficient_m(pixel[:: 1 + len(pixel) // 99])
         )
+        # It only scales a limit. Two digits let tiles share a search, and its threshold of chance.
+        per_coefficient_m = float(f"{per_coefficient_m:.2g}")
         self.terms_rad = terms * track.rad_per_mm
         self.meaning = np.zeros((3, len(TERMS)))  # of mm/yr, m of height, mm of seasonal swing
         self.meaning[0, YEARS] = 1
@@ -56,10 +59,27 @@ class Searches:
     def model_of(self, parameters: Floats) -> Floats:
         return np.asarray(parameters @ self.meaning[: parameters.shape[1]])
 
+    def less_velocity(self, phase_rad: Floats, velocity_mm_yr: Floats) -> Floats:
+        return less_model(phase_rad, velocity_mm_yr[:, None], self.terms_rad[:, [YEARS]])
 
-def local_velocity_mm_yr(position_m: Floats, known_m: Floats, known_model: Floats) -> Floats:
-    ranks = list(range(1, min(_NEAREST, len(known_m)) + 1))
-    return np.asarray(np.median(known_model[KDTree(known_m).query(position_m, ranks)[1], YEARS], 1))
+    def offset_mm(self, phase_rad: Floats, model: Floats) -> Floats:
+        """That which completes a model without one."""
+        offset_rad = np.angle(phasors(less_model(phase_rad, model, self.terms_rad)).sum(1))
+        return np.asarray(offset_rad / self.terms_rad[0, OFFSET])
+
+
+class LocalVelocity:
+    """The median velocity, in mm/yr, of the known points nearest to any places."""
+
+    def __init__(self, known_m: Floats, known_model: Floats) -> None:
+        self._tree = KDTree(known_m, balanced_tree=False)
+        self._velocity_mm_yr = known_model[:, YEARS].copy()
+
+    def __call__(self, position_m: Floats) -> Floats:
+        count = min(_NEAREST, len(self._velocity_mm_yr))
+        nearest = self._tree.query(position_m, list(range(1, count + 1)))[1]
+        ordered = np.sort(self._velocity_mm_yr[nearest], axis=1)
+        return np.asarray((ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2)
 
 
 def least_coherence(search: Search) -> float:
@@ -71,15 +91,17 @@ def least_coherence(search: Search) -> float:
 def try_candidates(phase_rad: Floats, velocity_mm_yr: Floats, searches: Searches) -> Tested:
     """`phase_rad` is (n, scenes), with the screens removed."""
     count = len(phase_rad)
-    signal = phasors(phase_rad - np.outer(velocity_mm_yr, searches.terms_rad[:, YEARS]))
     passed, model, coherence = np.zeros(count, bool), np.zeros((count, len(TERMS))), np.zeros(count)
-    # Towers and bridges swing too far for the plain model. Only they pay for the wider search.
-    for search in (searches.plain, searches.seasonal):
-        left = np.flatnonzero(~passed)
-        peaks = search.solve(signal[left])
-        model[left], coherence[left] = searches.model_of(peaks.parameters), peaks.coherence
-        passed[left] = peaks.coherence > least_coherence(search)
+    for start in range(0, count, _CHUNK):
+        left = np.arange(start, min(start + _CHUNK, count))
+        left_rad = searches.less_velocity(phase_rad[start : start + _CHUNK], velocity_mm_yr[left])
+        # Towers and bridges swing too far for the plain model. Only they pay for the wider search.
+        for search in (searches.plain, searches.seasonal):
+            peaks = search.solve(left_rad)
+            good = peaks.coherence > least_coherence(search)
+            found = searches.model_of(peaks.parameters[good])
+            found[:, OFFSET] = searches.offset_mm(left_rad[good], found)
+            passed[left], model[left[good]], coherence[left] = good, found, peaks.coherence
+            left, left_rad = left[~good], left_rad[~good]
     model[:, YEARS] += velocity_mm_yr
-    offset_rad = np.angle(phasors(phase_rad - model @ searches.terms_rad.T).sum(1))
-    model[:, OFFSET] = offset_rad / searches.terms_rad[0, OFFSET]
     return Tested(passed, model, coherence)

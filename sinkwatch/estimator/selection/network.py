@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sinkwatch.estimator.basics.graph import arcs_between, integrate
-from sinkwatch.estimator.basics.phase import phasors
-from sinkwatch.estimator.selection.periodogram import Peaks, Search
-from sinkwatch.values import Complexes, Floats, Ints, Mask
+from sinkwatch.estimator.basics.graph import arcs_between, integrate, with_nearest
+from sinkwatch.estimator.basics.phase import less_model, phasors, unit_phasors
+from sinkwatch.estimator.selection.periodogram import Search
+from sinkwatch.values import Floats, Ints, Mask
 
 NEAREST = 6  # arcs from each seed besides the triangulation, so that wrong ones are outvoted
 # Arcs are checked against one another, so they may pass by chance more often than points.
@@ -25,37 +25,41 @@ MIN_SEEDS = 8  # fewer cannot outvote a wrong arc
 class Network(NamedTuple):
     seeds: Ints  # those of the given points that hold together
     parameters: Floats  # (seeds, 2), relative to their median
+    pivot: int  # the scene with the most data and the least noise along the arcs
 
 
 def thin(position_m: Floats, merit: Floats, cell_m: float) -> Ints:
     """The best point of each cell, among those with any merit."""
     order = np.argsort(-merit, kind="stable")[: np.count_nonzero(merit > 0)]
     cells = (position_m[order] // cell_m).astype(np.int64)
-    return np.sort(order[np.unique(cells, axis=0, return_index=True)[1]])
+    return np.sort(order[np.unique((cells[:, 0] << 32) + cells[:, 1], return_index=True)[1]])
 
 
-def clear_scenes(signal: Complexes, position_m: Floats, search: Search) -> Mask:
+def clear_scenes(phase_rad: Floats, triangulation: Ints, search: Search) -> Mask:
     """The scenes in which arcs are about as coherent as they usually are."""
-    arcs = arcs_between(position_m)
-    along = _along(signal, arcs)
-    residual = along * phasors(-search.solve(along).parameters @ search.design_rad.T)
+    along_rad = _along(phase_rad, triangulation)
+    residual = phasors(less_model(along_rad, search.solve(along_rad).parameters, search.design_rad))
     # Each value is judged against the arc's other values, which it has not pulled toward itself.
-    others = phasors(np.angle(residual.sum(1, keepdims=True) - residual))
-    covered = np.maximum(np.count_nonzero(along, axis=0), 1)
-    coherence = (residual * others.conj()).real.sum(0) / covered
+    others = unit_phasors(residual.sum(1, keepdims=True) - residual)
+    covered = np.maximum(np.isfinite(along_rad).sum(0), 1)
+    coherence = (residual * others.conj()).real.sum(0, dtype=float) / covered
     return np.asarray(coherence > MIN_RELATIVE_COHERENCE * np.quantile(coherence, 0.75))
 
 
-def solve_network(signal: Complexes, position_m: Floats, search: Search) -> Network | None:
+def solve_network(
+    phase_rad: Floats, position_m: Floats, triangulation: Ints, search: Search
+) -> Network | None:
     """None if too few of the points are coherent with one another."""
-    seeds = np.arange(len(signal))
     threshold = search.chance_coherence(ARC_CHANCE)
-    arcs, peaks = _solve_arcs(signal, position_m, search)
-    seeds = seeds[_well_tied(arcs[peaks.coherence > threshold], len(seeds))]
+    arcs = with_nearest(triangulation, position_m, NEAREST)
+    peaks = search.solve(_along(phase_rad, arcs))
+    seeds = np.flatnonzero(_well_tied(arcs[peaks.coherence > threshold], len(phase_rad)))
     if len(seeds) < MIN_SEEDS:
         return None
+    if len(seeds) < len(phase_rad):
+        phase_rad, arcs = phase_rad[seeds], arcs_between(position_m[seeds], NEAREST)
+        peaks = search.solve(_along(phase_rad, arcs))
 
-    arcs, peaks = _solve_arcs(signal[seeds], position_m[seeds], search)
     good = peaks.coherence > threshold
     noise = -2 * np.log(np.clip(peaks.coherence, 0.01, 0.99))
     scale = np.maximum(search.spread_rad, 1e-9)  # both parameters in radians, to weigh misses
@@ -65,16 +69,20 @@ def solve_network(signal: Complexes, position_m: Floats, search: Search) -> Netw
     tied = _well_tied(arcs[good & (miss_rad < AGREEMENT_RAD)], len(seeds))
     if tied.sum() < MIN_SEEDS:
         return None
-    return Network(seeds[tied], (values[tied] - np.median(values[tied], axis=0)) / scale)
+    parameters = (values - np.median(values[tied], axis=0)) / scale
+    pivot = _pivot(less_model(phase_rad, parameters, search.design_rad), arcs[tied[arcs].all(1)])
+    return Network(seeds[tied], parameters[tied], pivot)
 
 
-def _along(signal: Complexes, arcs: Ints) -> Complexes:
-    return np.asarray(signal[arcs[:, 1]] * signal[arcs[:, 0]].conj())
+def _along(phase_rad: Floats, arcs: Ints) -> Floats:
+    along_rad = phase_rad.take(arcs[:, 1], axis=0)
+    along_rad -= phase_rad.take(arcs[:, 0], axis=0)
+    return along_rad
 
 
-def _solve_arcs(signal: Complexes, position_m: Floats, search: Search) -> tuple[Ints, Peaks]:
-    arcs = arcs_between(position_m, NEAREST)
-    return arcs, search.solve(_along(signal, arcs))
+def _pivot(unexplained_rad: Floats, arcs: Ints) -> int:
+    along = phasors(_along(unexplained_rad, arcs))
+    return int((unit_phasors(along.sum(1)).conj() @ along).real.argmax())
 
 
 def _well_tied(arcs: Ints, count: int) -> Mask:

@@ -25,10 +25,20 @@ def level_of(pixels: Complexes) -> Floats:
 
 
 def read_samples(stack: Stack, scenes: Ints, pixel: Ints) -> Samples:
-    echoes = np.column_stack([stack.read(int(scene)).flat[pixel] for scene in scenes])
-    return Samples(phase_of(echoes), level_of(echoes))
+    phase_rad, level_db = (np.empty((len(pixel), len(scenes)), np.float32) for _ in Samples._fields)
+    for column, scene in enumerate(scenes):
+        echoes = stack.read(int(scene)).take(pixel)
+        phase_rad[:, column], level_db[:, column] = phase_of(echoes), level_of(echoes)
+    return Samples(phase_rad, level_db)
 
 
-def screens_rad(screens: Screens, unexplained_rad: Floats, std_rad: Floats) -> Floats:
-    """(pixels, scenes). `unexplained_rad` is NaN for all but the trusted pixels."""
-    return np.column_stack([screens(column, std_rad) for column in unexplained_rad.T])
+def screens_rad(
+    screens: Screens, unexplained_rad: Floats, std_rad: Floats, trusted: Ints | slice = slice(None)
+) -> Floats:
+    """(pixels, scenes). `unexplained_rad` has a row for each pixel of `trusted`."""
+    result_rad = np.empty((len(std_rad), unexplained_rad.shape[1]), np.float32)
+    phase_rad = np.full(len(std_rad), np.nan, np.float32)
+    for scene, column in enumerate(unexplained_rad.T):
+        phase_rad[trusted] = column
+        result_rad[:, scene] = screens(phase_rad, std_rad)
+    return result_rad
