@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 import psycopg
 import pytest
+from hypothesis import HealthCheck, settings
 
 from sinkwatch.db.connect import open_database
 from sinkwatch.db.embedded.server import embedded_server
@@ -18,6 +19,11 @@ from tests.needs import need
 def pytest_configure():
     # No test, and no process that one starts, may reach the developer's own database.
     os.environ.pop("SINKWATCH_DATABASE_URL", None)
+    # The same examples on every run, however slow the machine is.
+    settings.register_profile(
+        "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+    )
+    settings.load_profile("seeded")
 
 
 @contextmanager
