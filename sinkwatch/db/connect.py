@@ -1,9 +1,10 @@
 """Open a site's database: the server that a URL names, or else the embedded one."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +15,28 @@ from sqlalchemy import Engine, create_engine, event, text
 from sqlalchemy.exc import OperationalError, ProgrammingError
 
 from sinkwatch.db.bulk import teach_arrays
-from sinkwatch.db.embedded.server import embedded_server
+from sinkwatch.db.embedded.server import embedded_server, revive
 from sinkwatch.db.migrations import migrate
 from sinkwatch.errors import UnavailableError, UserError
 
 # What a query raises when the server is away, or out of disk or memory. COPY raises the second.
 OUTAGES = (OperationalError, psycopg.OperationalError)
 
-_CONNECTION_DEFAULTS = {"connect_timeout": "10", "application_name": "sinkwatch"}
+# A host that falls silent is given up within two minutes, whether we wait for it or write to it.
+_CONNECTION_DEFAULTS = {
+    "application_name": "sinkwatch",
+    "connect_timeout": "10",
+    "keepalives_idle": "30",
+    "keepalives_interval": "10",
+    "keepalives_count": "9",
+    "tcp_user_timeout": "120000",
+}
+_SESSION = """
+SET TIME ZONE 'UTC';
+SET jit = off;  -- compiling a query over many chunks takes longer than running it
+-- If our host dies, the server ends its sessions, and so frees the writer's lock.
+SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 9
+"""
 _SCHEME = re.compile(r"postgres(ql)?(\+psycopg2?)?://", re.IGNORECASE)
 
 
@@ -29,6 +44,15 @@ _SCHEME = re.compile(r"postgres(ql)?(\+psycopg2?)?://", re.IGNORECASE)
 class Database:
     engine: Engine
     description: str  # which server and where; never holds a password
+    _restart: Callable[[], None] | None = None
+
+    def revive(self) -> None:
+        """Restart the embedded server if it has died, or raise `UnavailableError`. Any thread may.
+
+        A server that runs, and one that a URL names, are left alone.
+        """
+        if self._restart:
+            self._restart()
 
 
 @contextmanager
@@ -40,16 +64,17 @@ def open_database(state_dir: Path, url: str | None = None) -> Iterator[Database]
     with ExitStack() as stack:
         if url:
             parameters = _parse(url)
-            place = _place(parameters)
+            place, restart = _place(parameters), None
         else:
             folder = state_dir.absolute() / "postgres"
-            parameters = _parse(stack.enter_context(embedded_server(folder)))
-            place = f"embedded in {folder}"
+            url = stack.enter_context(embedded_server(folder))
+            parameters = _parse(url)
+            place, restart = f"embedded in {folder}", partial(revive, folder, url)
         engine = _engine(parameters)
         stack.callback(engine.dispose)
         try:
             _set_up(engine, place)
-            yield Database(engine, f"{_server_version(engine)}, {place}")
+            yield Database(engine, f"{_server_version(engine)}, {place}", restart)
         except OUTAGES as error:
             raise UnavailableError(
                 f"The database ({place}) is not available: {outage_cause(error)}"
@@ -97,8 +122,7 @@ def _engine(parameters: dict[str, Any]) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: psycopg.Connection[Any], _record: object) -> None:
-        # Compiling a query over many chunks takes longer than running it.
-        connection.execute("SET TIME ZONE 'UTC'; SET jit = off")
+        connection.execute(_SESSION)
         connection.commit()
         teach_arrays(connection)
 

@@ -142,6 +142,14 @@ def test_a_second_writer_is_refused_until_the_first_ends(engine):
         assert rows(connection, held) == [(1,)]
 
 
+def test_both_ends_probe_a_silent_connection(timescale_url, tmp_path):
+    with open_database(tmp_path, timescale_url) as database, database.engine.connect() as c:
+        database.revive()
+        assert rows(c, "SHOW tcp_keepalives_idle") == [("30",)]
+        with socket.fromfd(c.connection.fileno(), socket.AF_INET, socket.SOCK_STREAM) as ours:
+            assert ours.getsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE) == 30
+
+
 def test_an_outage_in_use_becomes_a_message(database_url, tmp_path):
     with (
         pytest.raises(UnavailableError, match="not available"),

@@ -17,6 +17,7 @@ from sinkwatch.db.embedded import account, process
 from sinkwatch.errors import UnavailableError
 from tests.db.samples import rows
 from tests.needs import need
+from tests.processes import wait_for
 
 NAME = "Línia 9 – Κόρινθος"
 
@@ -134,6 +135,29 @@ def test_a_killed_server_recovers_what_was_committed(state):
         with database.engine.connect() as connection:
             assert tracks.read_site(connection).name == "committed"
     assert not running(state)
+
+
+def test_reviving_restarts_a_dead_server_and_no_other(state):
+    with open_database(state) as database:
+        server = postmaster(state)
+        database.revive()
+        assert postmaster(state) == server
+
+        server.kill()
+        wait_for(lambda: not server.is_running())
+        database.revive()
+        with database.engine.connect() as connection:
+            assert tracks.read_site(connection).name == NAME
+    database.revive()
+    assert not running(state)
+
+
+def test_reviving_does_not_replace_a_lost_cluster_by_an_empty_one(state):
+    with open_database(state) as database:
+        process.stop(state / "postgres")
+        shutil.rmtree(state / "postgres/data")
+        with pytest.raises(UnavailableError, match="cannot be opened"):
+            database.revive()
 
 
 def test_a_stale_pid_file_that_names_a_live_process(state):

@@ -73,6 +73,11 @@ def is_alive(folder: Path) -> bool:
         return not try_lock(lock)
 
 
+def has_died(folder: Path) -> bool:
+    """True also while the sessions of a killed server are still ending."""
+    return not is_alive(folder) or _postmaster(folder) is None
+
+
 def ensure_running(folder: Path, url: str) -> None:
     """Start the server unless it runs, and wait until it takes connections."""
 
@@ -172,7 +177,7 @@ def _is_ready(folder: Path, url: str) -> bool:
     # Pings alone would fill the log during recovery; the file alone says "ready" after a kill.
     lines = _pid_file(folder)
     claimed = bool(lines) and lines[-1].strip() == b"ready"
-    return claimed and pq.PGconn.ping(url.encode()) == pq.Ping.OK
+    return claimed and pq.PGconn.ping(f"{url}&connect_timeout=10".encode()) == pq.Ping.OK
 
 
 def _wait(folder: Path, done: Callable[[], bool], verb: str) -> None:

@@ -25,7 +25,7 @@ def embedded_server(folder: Path) -> Iterator[str]:
     """Keep the server in `folder` running, and yield the URL that reaches it from this process."""
     folder = folder.resolve()
     with ExitStack() as stack:
-        try:
+        with _explained(folder):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             folder.chmod(0o700)  # a copy may have opened it
             users = stack.enter_context(process.open_private(folder / "users.lock"))
@@ -34,12 +34,33 @@ def embedded_server(folder: Path) -> Iterator[str]:
             url = f"postgresql://postgres@/postgres?host={quote(str(host))}&port={process.PORT}"
             stack.callback(_leave, folder, control, users)
             _join(folder, url, control, users)
-        except OSError as error:
-            raise UnavailableError(
-                f"The embedded database in {folder} cannot be opened: {error}. It must be on a "
-                "local disk, and writable for the user who runs sinkwatch."
-            ) from None
         yield url
+
+
+def revive(folder: Path, url: str) -> None:
+    """Start the server again if it has died under its users."""
+    folder = folder.resolve()
+    with (
+        _explained(folder),
+        process.open_private(folder / "control.lock") as control,
+        _exclusive(control),
+        process.open_private(folder / "users.lock") as users,
+    ):
+        # Without users, nobody would stop it.
+        if process.has_died(folder) and not process.try_lock(users):
+            (folder / "data").stat()  # a cluster that has gone is not replaced by an empty one
+            process.ensure_running(folder, url)
+
+
+@contextmanager
+def _explained(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise UnavailableError(
+            f"The embedded database in {folder} cannot be opened: {error}. It must be on a "
+            "local disk, and writable for the user who runs sinkwatch."
+        ) from None
 
 
 def _join(folder: Path, url: str, control: int, users: int) -> None:
