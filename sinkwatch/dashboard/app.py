@@ -7,7 +7,7 @@ from sqlalchemy import Engine
 from sinkwatch.dashboard import callbacks, downloads
 from sinkwatch.dashboard.layout import layout
 from sinkwatch.dashboard.maps.drawing import Tiles
-from sinkwatch.dashboard.maps.layers import Layers
+from sinkwatch.display.layers import Layers
 
 
 def create_app(

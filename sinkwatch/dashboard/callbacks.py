@@ -17,16 +17,16 @@ from sqlalchemy import Engine
 
 from sinkwatch.dashboard.access import current_user
 from sinkwatch.dashboard.maps.drawing import Json, Tiles, draw
-from sinkwatch.dashboard.maps.layers import Layers, span
 from sinkwatch.dashboard.pages import PAGES, header
-from sinkwatch.dashboard.parts import text
-from sinkwatch.dashboard.parts.address import Address
 from sinkwatch.dashboard.parts.blocks import PLOTS, Page, Plot, legend
 from sinkwatch.dashboard.parts.view import View
-from sinkwatch.dashboard.plots import style
 from sinkwatch.db import alerts, browse
 from sinkwatch.db.browse import site
 from sinkwatch.db.connect import OUTAGES
+from sinkwatch.display import text
+from sinkwatch.display.address import Address
+from sinkwatch.display.layers import Layers, span
+from sinkwatch.display.plots import style
 from sinkwatch.errors import UnavailableError, UserError
 
 log = logging.getLogger(__name__)

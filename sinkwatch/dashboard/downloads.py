@@ -7,13 +7,13 @@ import numpy as np
 from flask import Flask, Response, abort, request
 from sqlalchemy import Engine
 
-from sinkwatch.dashboard.maps.layers import Layers
 from sinkwatch.dashboard.pages.series import gather
-from sinkwatch.dashboard.parts.address import Address
 from sinkwatch.dashboard.parts.view import View
-from sinkwatch.dashboard.plots.series import Chart
 from sinkwatch.db.browse import snapshot
 from sinkwatch.db.pictures import read_png
+from sinkwatch.display.address import Address
+from sinkwatch.display.layers import Layers
+from sinkwatch.display.plots.series import Chart
 from sinkwatch.errors import UnavailableError
 
 

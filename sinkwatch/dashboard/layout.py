@@ -3,8 +3,8 @@
 from dash import dcc, html
 
 from sinkwatch.dashboard.parts.blocks import PLOTS
-from sinkwatch.dashboard.plots import style
 from sinkwatch.db.alerts import MAX_NAME_CHARS, MAX_NOTE_CHARS
+from sinkwatch.display.plots import style
 
 POLL_MS = 2000
 _OFFLINE = "The sinkwatch service does not answer. What you see may be out of date."

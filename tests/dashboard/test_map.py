@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from sinkwatch.dashboard.maps import layers
-from sinkwatch.dashboard.maps.frame import Frame, box_around, tiles
-from sinkwatch.dashboard.parts.address import Address, Box
 from sinkwatch.db.browse.layers import Layer
+from sinkwatch.display import layers
+from sinkwatch.display.address import Address, Box
+from sinkwatch.display.frame import Frame, box_around, tiles
 
 
 def sheet_of(lon, lat, value):

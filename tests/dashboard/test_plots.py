@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import shapely
 
-from sinkwatch.dashboard.plots import assets, curves, style
 from sinkwatch.db.assessed.summaries import Section
 from sinkwatch.db.browse.points import Point, Series, as_times
 from sinkwatch.db.pictures import Survey
+from sinkwatch.display.plots import assets, curves, style
 from sinkwatch.ground import Asset
 
 TIMES = [datetime(2024, 1, 1, tzinfo=UTC) + timedelta(days=12 * i) for i in range(40)]

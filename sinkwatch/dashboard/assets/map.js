@@ -1,7 +1,7 @@
 // Tells the server what the map shows, and turns clicks on it into addresses.
 (() => {
   const page = window.dash_clientside.sinkwatch;
-  const EARTH_RADIUS_M = 6378137; // as in maps/frame.py
+  const EARTH_RADIUS_M = 6378137; // as in display/frame.py
   const RULER_PIXELS = 110;
   const RADIAN = 180 / Math.PI;
   let reported = null;

@@ -3,10 +3,11 @@
 from dash import html
 
 from sinkwatch.dashboard.maps.figure import colours
-from sinkwatch.dashboard.maps.layers import COLOURINGS, Sheet, colour_of, span
-from sinkwatch.dashboard.parts import blocks, text
+from sinkwatch.dashboard.parts import blocks
 from sinkwatch.dashboard.parts.blocks import Child
 from sinkwatch.dashboard.parts.view import View
+from sinkwatch.display import text
+from sinkwatch.display.layers import COLOURINGS, Sheet, colour_of, span
 
 QUALITIES = {None: "All", 0.7: "≥ 0.7", 0.8: "≥ 0.8", 0.9: "≥ 0.9"}
 

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from dash import Patch, no_update
 
-from sinkwatch.dashboard.maps import controls, figure, layers, marks
-from sinkwatch.dashboard.maps.frame import Frame, box_around, grown, tiles
-from sinkwatch.dashboard.parts.address import Address, Box
+from sinkwatch.dashboard.maps import controls, figure, marks
 from sinkwatch.dashboard.parts.view import View
-from sinkwatch.dashboard.plots import style
 from sinkwatch.db.pictures import read_background
+from sinkwatch.display import layers
+from sinkwatch.display.address import Address, Box
+from sinkwatch.display.frame import Frame, box_around, grown, tiles
+from sinkwatch.display.plots import style
 from sinkwatch.values import Ints
 
 MAP_POINTS = 20_000  # more make panning slow on a phone

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from sinkwatch.dashboard.maps import marks
-from sinkwatch.dashboard.maps.frame import Frame
-from sinkwatch.dashboard.maps.layers import COLOURINGS, Sheet
-from sinkwatch.dashboard.parts.address import Box
 from sinkwatch.dashboard.parts.view import View
-from sinkwatch.dashboard.plots import style
-from sinkwatch.dashboard.plots.style import Figure, Trace
+from sinkwatch.display.address import Box
+from sinkwatch.display.frame import Frame
+from sinkwatch.display.layers import COLOURINGS, Sheet
+from sinkwatch.display.plots import style
+from sinkwatch.display.plots.style import Figure, Trace
 from sinkwatch.values import Floats, Ints
 
 POINTS = 0  # the lowest trace

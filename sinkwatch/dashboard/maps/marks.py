@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from sinkwatch.dashboard.maps.frame import Frame, box_around
-from sinkwatch.dashboard.parts import text
-from sinkwatch.dashboard.parts.address import Box, link
 from sinkwatch.dashboard.parts.view import View
-from sinkwatch.dashboard.plots import style
-from sinkwatch.dashboard.plots.style import Trace
 from sinkwatch.db.browse import alerts
 from sinkwatch.db.browse.alerts import Alert
+from sinkwatch.display import text
+from sinkwatch.display.address import Box, link
+from sinkwatch.display.frame import Frame, box_around
+from sinkwatch.display.plots import style
+from sinkwatch.display.plots.style import Trace
 from sinkwatch.values import Floats
 
 OUTLINED_ALERTS = 60  # the first in the list; the others get a small ring

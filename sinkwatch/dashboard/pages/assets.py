@@ -3,21 +3,15 @@
 from dash import html
 
 from sinkwatch.dashboard.pages import series
-from sinkwatch.dashboard.parts import blocks, text
-from sinkwatch.dashboard.parts.address import link
+from sinkwatch.dashboard.parts import blocks
 from sinkwatch.dashboard.parts.blocks import Child, Page, Plot
 from sinkwatch.dashboard.parts.view import View
-from sinkwatch.dashboard.plots import assets as plots
 from sinkwatch.db.assessed.summaries import AssetState, Section, read_sections
 from sinkwatch.db.pictures import read_survey
+from sinkwatch.display import text
+from sinkwatch.display.address import link
+from sinkwatch.display.plots import assets as plots
 from sinkwatch.ground import Asset, Levels
-
-_NO_FIT = {
-    "no_trough": "No trough stands out from the noise here.",
-    "too_few_values": "Too few points and sensors lie here to fit a trough.",
-    "width_unresolved": "The ground has settled, but the values do not span the trough's flanks.",
-    "poor_fit": "The values do not follow a Gaussian trough.",
-}
 
 
 def list_page(view: View) -> Page:
@@ -130,7 +124,7 @@ def _tunnel(view: View, asset: Asset) -> list[Plot]:
 
 def _trough(section: Section) -> Child:
     if section.fit != "fitted":
-        return blocks.note(_NO_FIT[section.fit])
+        return blocks.note(text.NO_FIT[section.fit])
     loss = section.volume_loss_percent, "%", section.volume_loss_std_percent
     return blocks.facts(
         {

@@ -3,11 +3,11 @@
 from dash import html
 
 from sinkwatch.dashboard.access import current_user
-from sinkwatch.dashboard.parts import text
-from sinkwatch.dashboard.parts.address import link
 from sinkwatch.dashboard.parts.blocks import Child
 from sinkwatch.dashboard.parts.view import View
 from sinkwatch.db.browse.site import Overview, Track
+from sinkwatch.display import text
+from sinkwatch.display.address import link
 
 DATABASE_DOWN = "Waiting for the database, which does not answer. This page keeps trying."
 

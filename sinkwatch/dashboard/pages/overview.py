@@ -5,11 +5,12 @@ from collections import Counter
 from dash import html
 
 from sinkwatch.dashboard.pages import series
-from sinkwatch.dashboard.parts import blocks, text
-from sinkwatch.dashboard.parts.address import link
+from sinkwatch.dashboard.parts import blocks
 from sinkwatch.dashboard.parts.blocks import Child, Page
 from sinkwatch.dashboard.parts.view import View
 from sinkwatch.db.assessed.summaries import AssetState
+from sinkwatch.display import text
+from sinkwatch.display.address import link
 
 LISTED = 6  # alerts, and assets; their own pages have the rest
 

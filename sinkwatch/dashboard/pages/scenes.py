@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 
-from sinkwatch.dashboard.parts import blocks, text
+from sinkwatch.dashboard.parts import blocks
 from sinkwatch.dashboard.parts.blocks import Child, Page, Plot
 from sinkwatch.dashboard.parts.view import View
-from sinkwatch.dashboard.plots import checks, style
 from sinkwatch.db.browse.site import Scene, scenes
 from sinkwatch.db.ground.sources import read_ledger
 from sinkwatch.db.outbox import unsent
 from sinkwatch.db.tracks import refused_files
+from sinkwatch.display import text
+from sinkwatch.display.plots import checks, style
 
 # Column: its heading, unit and decimals. One that no scene has is not shown.
 _COLUMNS = {

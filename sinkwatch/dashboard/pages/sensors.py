@@ -3,29 +3,14 @@
 from dash import html
 
 from sinkwatch.dashboard.pages import series
-from sinkwatch.dashboard.parts import blocks, text
-from sinkwatch.dashboard.parts.address import link
+from sinkwatch.dashboard.parts import blocks
 from sinkwatch.dashboard.parts.blocks import Child, Page, Plot
 from sinkwatch.dashboard.parts.view import View
-from sinkwatch.dashboard.plots import checks
 from sinkwatch.db.assessed.summaries import read_comparisons
 from sinkwatch.db.browse.points import Sensor
-
-# Name, tone and meaning; those that need a look come first.
-_VERDICTS = {
-    "sensor_jumped": ("Jumped", "amber", "It jumped while the ground around it stayed still."),
-    "disagrees": ("Disagrees", "amber", "It lies outside all the radar points around it."),
-    "inconclusive": ("Inconclusive", "", "The radar neither bears it out nor contradicts it."),
-    "agrees": ("Agrees", "green", "It lies among the radar points around it."),
-    "not_independent": ("Not independent", "", "The radar's values rest on a sensor here."),
-    "too_few_dates": ("Too few dates", "", "It has too few dates in common with the radar."),
-    "no_points": ("No points near", "", "No radar point is near enough to compare."),
-    None: ("Not compared", "", "It needs a position, and the radar its first results."),
-}
-_SCATTER = (
-    "Each dot is a sensor on one date, along the line of sight. Over a trough the radar shows "
-    "less, since its points stand beside the sensor; the verdicts allow for that."
-)
+from sinkwatch.display import text
+from sinkwatch.display.address import link
+from sinkwatch.display.plots import checks
 
 
 def list_page(view: View) -> Page:
@@ -35,7 +20,7 @@ def list_page(view: View) -> Page:
         hint = "No sensors. Put their readings in the inbox that [sensors] names in site.toml."
         return Page("list", [lead], rest=[blocks.card("", blocks.note(hint))])
     found = [one for name, one in view.sensors.items() if blocks.matches(view.address, name)]
-    found.sort(key=lambda sensor: list(_VERDICTS).index(sensor.verdict))
+    found.sort(key=lambda sensor: list(text.VERDICTS).index(sensor.verdict))
     rows, pager = blocks.paged(view.address, found)
     columns = ["Sensor", "Verdict", "#Bias", "#RMS", "#Points", "#Nearest", "Last reading"]
     table = blocks.table(columns, map(_row, rows)) if rows else blocks.note("No such sensors.")
@@ -46,7 +31,7 @@ def list_page(view: View) -> Page:
     ]
     head, plots = [blocks.bar("Radar against ground")], []
     if compared:
-        plots.append(Plot(head, checks.scatter_figure(compared), [blocks.note(_SCATTER)]))
+        plots.append(Plot(head, checks.scatter_figure(compared), [blocks.note(text.SCATTER)]))
     rest = [blocks.card("", table, pager)]
     return Page("sensors", [lead], plots=plots, rest=rest, has_search=True)
 
@@ -55,7 +40,9 @@ def page(view: View) -> Page:
     sensor = view.sensors.get(view.address.sensor or "")
     if sensor is None:
         return blocks.missing(f"sensor “{view.address.sensor}”", "sensors")
-    meaning = _VERDICTS[sensor.verdict][2] + (f" Reason: {sensor.reason}." if sensor.reason else "")
+    meaning = text.VERDICTS[sensor.verdict][2] + (
+        f" Reason: {sensor.reason}." if sensor.reason else ""
+    )
     lead = blocks.heading(f"Sensor {sensor.sensor}", _badge(sensor), under=meaning)
     pairs = {
         "Bias": text.amount(sensor.bias_mm, "mm"),
@@ -78,7 +65,7 @@ def page(view: View) -> Page:
 
 
 def _badge(sensor: Sensor) -> Child:
-    return blocks.badge(*_VERDICTS[sensor.verdict][:2])
+    return blocks.badge(*text.VERDICTS[sensor.verdict][:2])
 
 
 def _row(sensor: Sensor) -> list[Child]:

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 from dash import html
 
-from sinkwatch.dashboard.maps import layers
-from sinkwatch.dashboard.maps.frame import Frame
-from sinkwatch.dashboard.parts import blocks, text
+from sinkwatch.dashboard.parts import blocks
 from sinkwatch.dashboard.parts.blocks import Child, Plot
 from sinkwatch.dashboard.parts.view import View
-from sinkwatch.dashboard.plots import curves, style
-from sinkwatch.dashboard.plots.series import Chart, series_figure
 from sinkwatch.db.browse import points
 from sinkwatch.db.browse.points import Point
 from sinkwatch.db.pictures import read_survey
+from sinkwatch.display import layers, text
+from sinkwatch.display.frame import Frame
+from sinkwatch.display.plots import curves, style
+from sinkwatch.display.plots.series import Chart, series_figure
 from sinkwatch.values import Ints
 
 AREA_POINTS = 300  # sampled from a larger area; their median is then good to a tenth of the spread

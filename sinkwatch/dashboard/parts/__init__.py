@@ -1,1 +1,5 @@
 """What the pages are made of."""
+
+from sinkwatch.display import text
+
+__all__ = ["text"]

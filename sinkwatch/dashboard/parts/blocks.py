@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 from dash import html
 from dash.development.base_component import Component
 
-from sinkwatch.dashboard.parts import text
-from sinkwatch.dashboard.parts.address import Address, link
-from sinkwatch.dashboard.plots.style import Figure
 from sinkwatch.db.browse.alerts import Alert
+from sinkwatch.display import text
+from sinkwatch.display.address import Address, link
+from sinkwatch.display.plots.style import Figure
 
 PLOTS = 3  # the most that a page has
 ROWS = 100  # of a table at one time

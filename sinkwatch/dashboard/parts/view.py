@@ -5,13 +5,13 @@ from functools import cached_property
 
 from sqlalchemy import Connection
 
-from sinkwatch.dashboard.maps.layers import Layers
-from sinkwatch.dashboard.parts.address import Address
 from sinkwatch.db.assessed.series import Pass, read_passes
 from sinkwatch.db.assessed.summaries import AssetState, read_asset_states
 from sinkwatch.db.browse import alerts, points, site
 from sinkwatch.db.browse.points import Point, Sensor
 from sinkwatch.db.ground.assets import read_assets
+from sinkwatch.display.address import Address
+from sinkwatch.display.layers import Layers
 from sinkwatch.ground import Asset
 
 

@@ -1,4 +1,4 @@
-"""What the plots have in common. The colours are those of `assets/dashboard.css`."""
+"""What the plots have in common. The colours are those of `dashboard.css`."""
 
 from collections.abc import Sequence
 from html import escape

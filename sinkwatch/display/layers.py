@@ -8,11 +8,11 @@ from datetime import date
 import numpy as np
 from sqlalchemy import Connection
 
-from sinkwatch.dashboard.maps.frame import box_around, unwrapped
-from sinkwatch.dashboard.parts.address import Address, Box
 from sinkwatch.db.assessed.series import Pass
 from sinkwatch.db.browse.layers import Layer, read_column, read_motion
 from sinkwatch.db.browse.site import Track
+from sinkwatch.display.address import Address, Box
+from sinkwatch.display.frame import box_around, unwrapped
 from sinkwatch.values import Floats, Ints
 
 KEPT_LAYERS = 6  # each takes 32 MB for a million points

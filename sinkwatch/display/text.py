@@ -3,6 +3,7 @@
 import math
 from datetime import UTC, datetime
 
+from sinkwatch.db.alerts import AlertChange
 from sinkwatch.db.browse.alerts import Alert
 
 UNKNOWN = "–"
@@ -18,6 +19,27 @@ KINDS = {
     "data_gap": "Gap in the data",
 }
 ASSET_STATES = {"red": "Red", "amber": "Amber", "green": "Within levels", "blind": "Not measured"}
+# Name, tone and meaning; those that need a look come first.
+VERDICTS = {
+    "sensor_jumped": ("Jumped", "amber", "It jumped while the ground around it stayed still."),
+    "disagrees": ("Disagrees", "amber", "It lies outside all the radar points around it."),
+    "inconclusive": ("Inconclusive", "", "The radar neither bears it out nor contradicts it."),
+    "agrees": ("Agrees", "green", "It lies among the radar points around it."),
+    "not_independent": ("Not independent", "", "The radar's values rest on a sensor here."),
+    "too_few_dates": ("Too few dates", "", "It has too few dates in common with the radar."),
+    "no_points": ("No points near", "", "No radar point is near enough to compare."),
+    None: ("Not compared", "", "It needs a position, and the radar its first results."),
+}
+SCATTER = (
+    "Each dot is a sensor on one date, along the line of sight. Over a trough the radar shows "
+    "less, since its points stand beside the sensor; the verdicts allow for that."
+)
+NO_FIT = {
+    "no_trough": "No trough stands out from the noise here.",
+    "too_few_values": "Too few points and sensors lie here to fit a trough.",
+    "width_unresolved": "The ground has settled, but the values do not span the trough's flanks.",
+    "poor_fit": "The values do not follow a Gaussian trough.",
+}
 
 
 def alert_name(alert: Alert) -> str:
@@ -38,6 +60,27 @@ def alert_place(alert: Alert) -> str:
     if alert.asset:
         return alert.asset
     return counted(alert.points, "radar point") if alert.points else f"Track {alert.track}"
+
+
+def alert_direction(alert: Alert) -> str:
+    if alert.kind == "sensor_disagreement":
+        return "sensor minus ground"
+    return "vertical" if alert.unit else "along the line of sight"
+
+
+def alert_doubt(alert: Alert) -> str:
+    """Empty unless it is ambiguous."""
+    others = " or ".join(amount(mm, "mm") for mm in alert.alternatives_mm)
+    return others and f"Ambiguous: it may instead be {others}. A reading on the ground would tell."
+
+
+def alert_turn(change: AlertChange) -> tuple[str, str, str | None]:
+    """What happened, when, and any note or reason."""
+    words = change.note or (change.reason and f"Reason: {change.reason}.")
+    if change.acknowledged_by:
+        return f"Acknowledged by {change.acknowledged_by}", minute(change.time), words
+    size = "" if change.size_mm is None else f", {amount(change.size_mm, 'mm')}"
+    return f"{change.state.capitalize()}, {change.level}{size}", day(change.time), words
 
 
 def day(time: datetime | None) -> str:

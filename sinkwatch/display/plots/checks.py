@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sinkwatch.dashboard.parts.address import link
-from sinkwatch.dashboard.plots import style
-from sinkwatch.dashboard.plots.style import Figure, Trace
 from sinkwatch.db.assessed.summaries import Comparison
 from sinkwatch.db.browse.points import as_times
 from sinkwatch.db.browse.site import Scene
+from sinkwatch.display.address import link
+from sinkwatch.display.plots import style
+from sinkwatch.display.plots.style import Figure, Trace
 
 # Beyond this many dots, each sensor gives only some of its dates, the newest among them.
 SCATTER_DOTS = 3000

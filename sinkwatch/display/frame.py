@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from sinkwatch.dashboard.parts.address import Box
+from sinkwatch.display.address import Box
 from sinkwatch.values import Floats
 
-EARTH_RADIUS_M = 6_378_137.0  # also in `assets/map.js`
+EARTH_RADIUS_M = 6_378_137.0  # also in the dashboard's `map.js`
 # A view needs four or five tiles of 256 pixels from side to side to look sharp.
 TILES_ACROSS = 4
 MAX_TILE_ZOOM = 19  # the last that most servers have

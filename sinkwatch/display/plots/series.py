@@ -6,10 +6,10 @@ from datetime import datetime
 
 import numpy as np
 
-from sinkwatch.dashboard.plots import style
-from sinkwatch.dashboard.plots.curves import BAND_PERCENTILES, Curve
-from sinkwatch.dashboard.plots.style import Figure, Trace
 from sinkwatch.db.browse.points import as_times
+from sinkwatch.display.plots import style
+from sinkwatch.display.plots.curves import BAND_PERCENTILES, Curve
+from sinkwatch.display.plots.style import Figure, Trace
 from sinkwatch.ground import Levels
 
 _HOVER = "%{x|%-d %b %Y}<br>%{y:+.1f}%{text} mm<extra>%{fullData.name}</extra>"

@@ -6,14 +6,14 @@ from datetime import datetime
 import numpy as np
 import shapely
 
-from sinkwatch.dashboard.maps.frame import Frame
-from sinkwatch.dashboard.parts import text
-from sinkwatch.dashboard.parts.address import link
-from sinkwatch.dashboard.plots import style
-from sinkwatch.dashboard.plots.style import Figure, Trace
 from sinkwatch.db.assessed.summaries import Section
 from sinkwatch.db.browse.points import as_times
 from sinkwatch.db.pictures import Survey
+from sinkwatch.display import text
+from sinkwatch.display.address import link
+from sinkwatch.display.frame import Frame
+from sinkwatch.display.plots import style
+from sinkwatch.display.plots.style import Figure, Trace
 from sinkwatch.ground import Asset
 from sinkwatch.values import Floats, Mask
 
