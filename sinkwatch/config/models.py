@@ -31,6 +31,8 @@ MIN_STUCK_SECONDS = 2.0
 # As wide as the overlap between two tiles.
 SMALLEST_TILE_M = 1000
 
+Frequency = Literal["daily", "weekly", "monthly", "quarterly"]
+
 
 class About(Table):
     name: fields.Name
@@ -85,11 +87,15 @@ class Notify(Table):
     url_env: fields.VariableName | None = None
     min_level: Annotated[Literal["amber", "red"], fields.AnyCase] = "amber"
     assets: fields.Names | None = None
+    report: Annotated[Frequency, fields.AnyCase] | None = None
+    alerts: bool = True
 
     @model_validator(mode="after")
     def _one_url(self) -> Self:
         if (self.url is None) == (self.url_env is None):
             raise ValueError("needs exactly one of url and url_env")
+        if not (self.alerts or self.report):
+            raise ValueError("has alerts = false and no report, so it would get nothing")
         return self
 
     def covers(self, asset: str | None) -> bool:

@@ -210,6 +210,8 @@ outbox = Table(
     Column("next_attempt", Time),
     Column("sent", Time),
     Column("last_error", AnyText),
+    Column("attachment_name", Text),
+    Column("attachment", LargeBinary),  # dropped once it is sent
     Index("outbox_unsent", "position", postgresql_where=text("sent IS NULL")),
 )
 

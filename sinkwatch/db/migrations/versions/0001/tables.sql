@@ -102,7 +102,9 @@ CREATE TABLE sinkwatch.outbox (
     attempts integer NOT NULL,
     next_attempt timestamptz,
     sent timestamptz,
-    last_error text
+    last_error text,
+    attachment_name text,
+    attachment bytea
 );
 CREATE INDEX outbox_unsent ON sinkwatch.outbox (position) WHERE sent IS NULL;
 
