@@ -74,7 +74,8 @@ def open_database(state_dir: Path, url: str | None = None) -> Iterator[Database]
         stack.callback(engine.dispose)
         try:
             _set_up(engine, place)
-            yield Database(engine, f"{_server_version(engine)}, {place}", restart)
+            version = _server_version(engine, with_programs=restart is not None)
+            yield Database(engine, f"{version}, {place}", restart)
         except OUTAGES as error:
             raise UnavailableError(
                 f"The database ({place}) is not available: {outage_cause(error)}"
@@ -141,7 +142,7 @@ def _set_up(engine: Engine, place: str) -> None:
         ) from None
 
 
-def _server_version(engine: Engine) -> str:
+def _server_version(engine: Engine, *, with_programs: bool) -> str:
     with engine.connect() as connection:
         postgres, timescale = connection.execute(
             text(
@@ -149,4 +150,7 @@ def _server_version(engine: Engine) -> str:
                 " (SELECT extversion FROM pg_extension WHERE extname = 'timescaledb')"
             )
         ).one()
+        if with_programs:
+            folder = connection.scalar(text("SELECT setting FROM pg_config WHERE name = 'BINDIR'"))
+            postgres += f" from {folder}"
     return (f"TimescaleDB {timescale} on " if timescale else "") + f"PostgreSQL {postgres}"
