@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -18,6 +17,7 @@ from sinkwatch.daemon.schedule import scheduled
 from sinkwatch.daemon.service import open_daemon
 from sinkwatch.dashboard import serve
 from sinkwatch.db.tracks import read_tracks
+from sinkwatch.environment import forget_secret
 from sinkwatch.errors import UnavailableError, UserError
 from sinkwatch.simulation import World
 from sinkwatch.simulation.scenarios import DEMO
@@ -49,7 +49,7 @@ def run_demo(
     pass_seconds: float,
 ) -> None:
     """Runs until it is stopped."""
-    os.environ.pop(DATABASE_URL_VARIABLE, None)  # simulated results must never reach a real site
+    forget_secret(DATABASE_URL_VARIABLE)  # simulated results must never reach a real site
     with _site_folder(keep) as folder, ExitStack() as stack:
         say("This demo is SIMULATED: the city, the radar scenes and the tunnel are all made up.")
         world = World(DEMO)

@@ -1,24 +1,29 @@
 """Fixtures for all tests: fresh databases on both servers, a browser, and real data."""
 
+import logging
 import os
 import secrets
 import shutil
+import sys
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import psycopg
 import pytest
 from hypothesis import HealthCheck, settings
 
+from sinkwatch.cli import main
 from sinkwatch.db.connect import open_database
 from sinkwatch.db.embedded.server import embedded_server
+from sinkwatch.environment import forget_secret
 from tests.needs import need
 
 
 def pytest_configure():
     # No test, and no process that one starts, may reach the developer's own database.
-    os.environ.pop("SINKWATCH_DATABASE_URL", None)
+    forget_secret("SINKWATCH_DATABASE_URL")
     # The same examples on every run, however slow the machine is.
     settings.register_profile(
         "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
@@ -72,6 +77,22 @@ def engine(database_url, tmp_path):
     """The engine of a migrated database, once on each server."""
     with open_database(tmp_path, database_url) as database:
         yield database.engine
+
+
+@pytest.fixture
+def call(monkeypatch, capsys):
+    """The command in this process, which spares each test the imports."""
+    monkeypatch.setattr(logging.root, "handlers", [])
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["sinkwatch", *map(str, arguments)])
+        with pytest.raises(SystemExit) as end:
+            main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=end.value.code, out=out, err=err)
+
+    yield call
+    logging.getLogger("sinkwatch").setLevel(logging.NOTSET)
 
 
 @pytest.fixture(scope="session")

@@ -4,11 +4,12 @@ import os
 import sys
 
 from sinkwatch.cli.commands import app
-from sinkwatch.cli.terminal import complain
+from sinkwatch.cli.terminal import complain, faults_without_secrets
 from sinkwatch.daemon.control import Abandoned
 from sinkwatch.errors import UnavailableError, UserError
 
 
+@faults_without_secrets()
 def main() -> None:
     try:
         app(prog_name="sinkwatch")

@@ -3,7 +3,9 @@
 import logging
 import re
 import sys
+import threading
 import time
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +14,7 @@ from typing import Annotated
 from typer import Argument
 
 from sinkwatch.daemon.control import Control, Meter, T, no_meter, stop_on_signals
+from sinkwatch.environment import hide
 
 SiteFolder = Annotated[Path, Argument(metavar="SITE", help="The folder that holds site.toml.")]
 
@@ -30,7 +33,7 @@ def say(text: str) -> None:
 
 
 def complain(text: str) -> None:
-    sys.stderr.write(f"sinkwatch: {printable(text)}\n")
+    sys.stderr.write(f"sinkwatch: {printable(hide(text))}\n")
     sys.stderr.flush()
 
 
@@ -38,13 +41,34 @@ class _Formatter(logging.Formatter):
     converter = staticmethod(time.gmtime)
 
     def format(self, record: logging.LogRecord) -> str:
-        return printable(super().format(record))
+        return printable(hide(super().format(record)))
 
 
 def log_plainly() -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"))
     _log_to(handler)
+
+
+@contextmanager
+def faults_without_secrets() -> Iterator[None]:
+    """Python would print warnings and uncaught errors by itself, past `hide`."""
+    before = threading.excepthook
+    threading.excepthook = lambda fault: _show_fault(fault.exc_value)
+    logging.captureWarnings(True)
+    try:
+        yield
+    except Exception as error:
+        _show_fault(error)
+        sys.exit(1)
+    finally:
+        logging.captureWarnings(False)
+        threading.excepthook = before
+
+
+def _show_fault(error: BaseException | None) -> None:
+    if not isinstance(error, SystemExit):
+        complain("failed unexpectedly\n" + "".join(traceback.format_exception(error)).rstrip())
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """Reads a site's site.toml."""
 
-import os
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -8,8 +7,10 @@ from typing import Any
 from pydantic import SecretStr, ValidationError
 
 from sinkwatch.config.fields import check_database_url
+from sinkwatch.config.leaves import leaves
 from sinkwatch.config.models import Site
 from sinkwatch.config.problems import link_problems, repeat_problems, syntax_problem, value_problems
+from sinkwatch.environment import keep_hidden, read_secret
 from sinkwatch.errors import UserError
 from sinkwatch.text import TextError, read_text
 
@@ -27,7 +28,7 @@ def load_site(folder: Path | str) -> Site:
     """The site's settings, or a UserError that lists all that is wrong with them."""
     folder = site_folder(folder)
     path = folder / CONFIG_NAME
-    settings = _parse(path)
+    settings = read_settings(path)
     _name_recipients(settings)
     problems = [*repeat_problems(settings), *link_problems(settings), *_take_database_url(settings)]
     try:
@@ -35,6 +36,9 @@ def load_site(folder: Path | str) -> Site:
     except ValidationError as error:
         problems = value_problems(error, settings) + problems
     else:
+        for leaf in leaves(site, settings):
+            if isinstance(leaf.value, SecretStr):
+                keep_hidden(leaf.value.get_secret_value())
         if not problems:
             return site
     if len(problems) == 1:
@@ -42,7 +46,8 @@ def load_site(folder: Path | str) -> Site:
     raise UserError("\n  ".join([f"{path} has {len(problems)} problems:", *problems]))
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def read_settings(path: Path) -> dict[str, Any]:
+    """A site.toml as it is written, unchecked."""
     try:
         if not path.exists():
             raise UserError(_absence(path.parent))
@@ -75,7 +80,7 @@ def _name_recipients(settings: dict[str, Any]) -> None:
 
 def _take_database_url(settings: dict[str, Any]) -> list[str]:
     """Lets the environment's URL replace the file's. Returns what is wrong with it."""
-    url = os.environ.get(DATABASE_URL_VARIABLE, "").strip()
+    url = read_secret(DATABASE_URL_VARIABLE).strip()
     if not url:
         return []
     try:

@@ -17,6 +17,7 @@ from sqlalchemy.exc import OperationalError, ProgrammingError
 from sinkwatch.db.bulk import teach_arrays
 from sinkwatch.db.embedded.server import embedded_server, revive
 from sinkwatch.db.migrations import migrate
+from sinkwatch.environment import hide, read_secret
 from sinkwatch.errors import UnavailableError, UserError
 
 # What a query raises when the server is away, or out of disk or memory. COPY raises the second.
@@ -64,6 +65,8 @@ def open_database(state_dir: Path, url: str | None = None) -> Iterator[Database]
     with ExitStack() as stack:
         if url:
             parameters = _parse(url)
+            if password := read_secret("PGPASSWORD"):
+                parameters.setdefault("password", password)
             place, restart = _place(parameters), None
         else:
             folder = state_dir.absolute() / "postgres"
@@ -84,7 +87,7 @@ def open_database(state_dir: Path, url: str | None = None) -> Iterator[Database]
 
 def outage_cause(error: Exception) -> str:
     """One line on a database error, without the statement or its parameters."""
-    return " ".join(str(getattr(error, "orig", error)).partition("\n")[0].split())
+    return " ".join(hide(str(getattr(error, "orig", error))).partition("\n")[0].split())
 
 
 def _parse(url: str) -> dict[str, Any]:
@@ -103,6 +106,9 @@ def _parse(url: str) -> dict[str, Any]:
     # A bare @ or / in the password moves the rest of it into one of these.
     host, port, name = (str(parameters.get(key, "")) for key in ("host", "port", "dbname"))
     if "@" in name or ("@" in host and host[0] != "/") or not re.fullmatch(r"[\d,]*", port):
+        raise wrong
+    # So does a parameter that is not set off by a question mark.
+    if re.search(r"(?i)password=", _place(parameters)):
         raise wrong
     return parameters
 

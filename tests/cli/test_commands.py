@@ -2,19 +2,16 @@
 
 import io
 import json
-import logging
 import os
 import pty
 import socket
 import subprocess
 import sys
 from contextlib import suppress
-from types import SimpleNamespace
 
 import pytest
 
 from sinkwatch import __version__
-from sinkwatch.cli import main
 from sinkwatch.config.credentials import password_fits
 from sinkwatch.dashboard.safety import Keyring
 from sinkwatch.db.alerts import add_alert
@@ -22,22 +19,6 @@ from tests.daemon.sites import SCENES, Site, replace_advance
 from tests.daemon.webhook import SECRET, running_webhook
 from tests.db.samples import make_alert
 from tests.processes import SINKWATCH, sinkwatch
-
-
-@pytest.fixture
-def call(monkeypatch, capsys):
-    """The command in this process, which spares each test the imports."""
-    monkeypatch.setattr(logging.root, "handlers", [])
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["sinkwatch", *map(str, arguments)])
-        with pytest.raises(SystemExit) as end:
-            main()
-        out, err = capsys.readouterr()
-        return SimpleNamespace(code=end.value.code, out=out, err=err)
-
-    yield call
-    logging.getLogger("sinkwatch").setLevel(logging.NOTSET)
 
 
 @pytest.fixture
