@@ -6,12 +6,13 @@ from dash import html
 
 from sinkwatch.dashboard.access import current_user
 from sinkwatch.dashboard.pages import series
-from sinkwatch.dashboard.parts import blocks, text
-from sinkwatch.dashboard.parts.address import link
+from sinkwatch.dashboard.parts import blocks
 from sinkwatch.dashboard.parts.blocks import Child, Page
 from sinkwatch.dashboard.parts.view import View
 from sinkwatch.db.alerts import AlertChange, read_history
 from sinkwatch.db.browse.alerts import Alert, alerts
+from sinkwatch.display import text
+from sinkwatch.display.address import link
 
 _SHOWS: dict[str | None, tuple[str, Callable[[Alert], bool]]] = {
     None: ("Open", lambda alert: alert.is_open),
@@ -95,12 +96,8 @@ def page(view: View) -> Page:
 
 
 def _evidence(alert: Alert) -> Child:
-    size, upright = text.alert_size(alert, with_error=True), alert.unit is not None
-    what = "vertical" if upright else "along the line of sight"
-    what = "sensor minus ground" if alert.kind == "sensor_disagreement" else what
-    headline = [html.Strong(size), html.Span(f"At its largest, {what}.")]
-    others = " or ".join(text.amount(mm, "mm") for mm in alert.alternatives_mm)
-    doubt = f"Ambiguous: it may instead be {others}. A reading on the ground would tell."
+    size, doubt = text.alert_size(alert, with_error=True), text.alert_doubt(alert)
+    headline = [html.Strong(size), html.Span(f"At its largest, {text.alert_direction(alert)}.")]
     level = alert.threshold and f"{alert.threshold:g} {alert.unit}"
     place = None if alert.lon is None else f"{alert.lat:.5f}, {alert.lon:.5f}"
     seen = f"{alert.acknowledged_by}, {text.minute(alert.acknowledged)}"
@@ -119,19 +116,14 @@ def _evidence(alert: Alert) -> Child:
     return blocks.card(
         "",
         html.Div(headline, className="headline") if size != text.UNKNOWN else None,
-        html.P(doubt, className="caution") if others else None,
+        html.P(doubt, className="caution") if doubt else None,
         html.P(alert.evidence) if alert.evidence else None,
         blocks.facts(pairs, "pairs"),
     )
 
 
 def _entry(change: AlertChange) -> list[Child]:
-    if change.acknowledged_by:
-        what, when = f"Acknowledged by {change.acknowledged_by}", text.minute(change.time)
-    else:
-        size = "" if change.size_mm is None else f", {text.amount(change.size_mm, 'mm')}"
-        what, when = f"{change.state.capitalize()}, {change.level}{size}", text.day(change.time)
-    words = change.note or (change.reason and f"Reason: {change.reason}.")
+    what, when, words = text.alert_turn(change)
     return [html.Strong(what), blocks.note(when), html.P(words) if words else None]
 
 
