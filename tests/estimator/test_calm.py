@@ -115,7 +115,7 @@ def test_points_keep_their_place_and_the_state_its_size():
 def test_a_saved_state_goes_on_exactly_as_the_unsaved():
     world = city(24, size_m=500.0)
     whole, resumed = replay(world), replay(world, 18)
-    resumed.state = from_arrays({k: v.copy() for k, v in to_arrays(resumed.state).items()})
+    resumed.states = [from_arrays({k: v.copy() for k, v in to_arrays(resumed.state).items()})]
     np.testing.assert_array_equal(resumed.to().los_mm, whole.los_mm)
 
 
