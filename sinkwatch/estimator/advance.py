@@ -1,6 +1,7 @@
 """The estimator's one entry: a stack that has grown by a scene in, what that changes out."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -63,9 +64,10 @@ def advance(
 def current_update(
     state: State, acquisitions: Sequence[Acquisition], track: Track, sensors: SensorValues | None
 ) -> Update:
-    """Only the points, tied anew to the reference sensor. Do not advance this state further."""
+    """Only the points, tied anew to the reference sensor. The state is left as it is."""
     thermal = has_temperatures(acquisitions)
-    variance = _refit_models(state, track, thermal)
+    # Each fit starts from the last, so another would give slightly other models.
+    variance = _refit_models(replace(state, points=copy(state.points)), track, thermal)
     return replace(no_update(), points=report_points(state, track, variance, thermal, sensors))
 
 
