@@ -9,6 +9,7 @@ from sinkwatch.config import Site
 from sinkwatch.daemon.inboxes import open_inbox, open_sensor_inbox, unread, unread_sensor_files
 from sinkwatch.db.alerts import Alert, AlertChange
 from sinkwatch.db.assessed.summaries import AssetState
+from sinkwatch.db.conditions import Condition, read_conditions
 from sinkwatch.db.connect import Database
 from sinkwatch.db.status import Status, TrackStatus, read_status
 from sinkwatch.db.tracks import read_files
@@ -26,14 +27,16 @@ def gather(site: Site, database: Database) -> Report:
     with database.engine.connect() as connection:
         connection.execution_options(isolation_level="REPEATABLE READ")  # one moment throughout
         status = read_status(connection)
+        conditions = read_conditions(connection)
         ledgers = {name: read_files(connection, name) for name in listings}
     stored = {track.name: track for track in status.tracks}
     tracks = []
     for name, listing in listings.items():
         never_run = TrackStatus(name, site.processing.min_scenes, 0, 0, None, None, 0, 0)
         new_scenes = len(unread(listing.entries, ledgers[name]))
-        tracks.append(_track(stored.pop(name, never_run), new_scenes, listing.problem))
-    tracks += [_track(track, 0, "it is no longer in site.toml") for track in stored.values()]
+        track, condition = stored.pop(name, never_run), conditions.get(name, Condition())
+        tracks.append(_track(track, condition, new_scenes, listing.problem))
+    tracks += [_track(t, Condition(), 0, "it is no longer in site.toml") for t in stored.values()]
     sensor_files = list(status.sensor_files.values()) if site.sensors else []
     return {
         "site": site.name,
@@ -63,7 +66,9 @@ def gather(site: Site, database: Database) -> Report:
     }
 
 
-def _track(track: TrackStatus, new_scenes: int, problem: str | None) -> Report:
+def _track(
+    track: TrackStatus, condition: Condition, new_scenes: int, problem: str | None
+) -> Report:
     pending = new_scenes + track.scenes - track.scenes_processed
     return {
         "name": track.name,
@@ -73,6 +78,9 @@ def _track(track: TrackStatus, new_scenes: int, problem: str | None) -> Report:
         "points": track.active_points,
         "lost_points": track.lost_points,
         "note": "; ".join(filter(None, [_waiting_for(track), problem])) or None,
+        "excluded_scenes": [day.isoformat() for day in condition.excluded_scenes],
+        "needs_rebuild": condition.outdated is not None,
+        "warnings": condition.sentences,
     }
 
 
@@ -175,6 +183,9 @@ def _track_lines(track: Report) -> Iterator[str]:
     yield f"  Points: {track['points']:,} active, {track['lost_points']:,} lost"
     if track["note"]:
         yield f"  Note: {track['note']}"
+    if track["excluded_scenes"]:
+        yield f"  Excluded: {_names(track['excluded_scenes'])}"
+    yield from (f"  Warning: {warning}" for warning in track["warnings"])
 
 
 def _sensor_lines(sensors: Report) -> Iterator[str]:

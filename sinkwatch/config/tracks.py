@@ -24,7 +24,7 @@ SERIES_FORMATS = ("interferograms", "points")
 # The geoid lies within this of the ellipsoid everywhere.
 MAX_GEOID_M = 120.0
 
-_COMMON_KEYS = ("name", "format", "inbox")
+_COMMON_KEYS = ("name", "format", "inbox", "exclude")
 _CATALOGUE_KEYS = ("relative_orbit", "download", "download_from")
 REQUIRED_KEYS: dict[str, tuple[str, ...]] = {
     "raster": ("geometry", "wavelength_m"),
@@ -42,6 +42,7 @@ OPTIONAL_KEYS: dict[str, tuple[str, ...]] = {
 }
 
 _Upper = BeforeValidator(lambda value: value.strip().upper() if isinstance(value, str) else value)
+_OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 
 
 def _geoid(value: Any, info: ValidationInfo) -> float | Path:
@@ -59,6 +60,7 @@ class Track(Table):
     format: Annotated[Format, fields.AnyCase]
     # None of the paths need exist: the stored scenes outlive them all.
     inbox: fields.SitePath
+    exclude: Annotated[tuple[fields.Day, ...], _OneOrMore] = ()
     geometry: fields.SitePath | None = None
     wavelength_m: fields.Wavelength | None = None
     coregister: bool = False

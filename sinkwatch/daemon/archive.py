@@ -26,6 +26,8 @@ class Archive:
         self._unread: set[tuple[str, str]] | None = None
         with engine.connect() as connection:
             self._done = tracks.read_site(connection).archive_done
+        if self._done:
+            remove_file(self._path)  # a kill may have come between the summary and its removal
         try:
             self._end: datetime | None = datetime.fromisoformat(read_file(self._path)[0]["end"])
         except DamagedStoreError:

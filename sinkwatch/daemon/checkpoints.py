@@ -169,8 +169,10 @@ def prune(engine: Engine, track: str, folder: Path) -> None:
     with engine.connect() as connection:
         newest = tracks.read_tracks(connection)[track].checkpoint
         named = [newest, *rollback.read_kept(connection, track).values()]
-    wanted = {(folder / each.name).parent for each in named if each}
-    for path in set(folder.glob("[0-9]*-*")) - wanted:
+    notes = {folder / each.name for each in named if each}
+    for path in set(folder.glob("*/note-*.npz")) - notes:  # of commits that failed
+        path.unlink(missing_ok=True)
+    for path in set(folder.glob("[0-9]*-*")) - {note.parent for note in notes}:
         # A worker that was given up for dead may still be writing there; the next call has it.
         shutil.rmtree(path, ignore_errors=True)
 

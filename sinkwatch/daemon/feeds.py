@@ -1,30 +1,28 @@
 """A track as the daemon holds it: its inbox, its stored scenes and the estimator's settings."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Protocol
 
-import shapely
+import numpy as np
 
-from sinkwatch import config
 from sinkwatch.daemon.checkpoints import Progress
 from sinkwatch.daemon.failures import Warnings
+from sinkwatch.daemon.rebuild.recipe import Recipe
 from sinkwatch.daemon.sensors.values import SensorHistory
 from sinkwatch.db.tracks import TrackSettings
+from sinkwatch.errors import UnavailableError
 from sinkwatch.estimator.tiles.layout import Tile, cut
 from sinkwatch.estimator.track import Track
-from sinkwatch.ground import Asset
-from sinkwatch.ingest import (
-    Inbox,
-    SettleTracker,
-    StoredScene,
-    area_mask,
-    read_area,
-)
+from sinkwatch.ingest import DamagedStoreError, Inbox, SettleTracker, StoredScene, area_mask
 from sinkwatch.ingest.store.files import digest_of
-from sinkwatch.values import Geometry, Stack, Window
+from sinkwatch.values import Geometry, Stack, StackKind, Window
+
+_KINDS: dict[str, StackKind] = {"points": "series", "interferograms": "network"}
 
 
 class Store(Protocol):
@@ -33,26 +31,59 @@ class Store(Protocol):
     @property
     def folder(self) -> Path: ...
 
+    @property
+    def geometry(self) -> Geometry: ...
+
     def scenes(self) -> Sequence[StoredScene]:
-        """In time order. Reads no file."""
+        """In time order, without those that the user excludes. Reads no file."""
+        ...
+
+    def held(self) -> Sequence[StoredScene]:
+        """With those."""
         ...
 
     def stack(self, count: int, window: Window | None = None) -> Stack:
-        """The first `count` of them, or that part of each."""
+        """The first `count` scenes, or that part of each."""
+        ...
+
+    def give_up(self, path: Path) -> None:
+        """Go on without a file that is damaged, if it is one that holds an input."""
         ...
 
 
 @dataclass
-class Feed:
-    settings: TrackSettings
-    inbox: Inbox
+class Feed(ABC):
+    folder: Path
+    recipe: Recipe  # in force
+    wanted: Recipe  # by site.toml
     settling: SettleTracker
-    store: Store
-    track: Track
     sensors: SensorHistory  # as of the last `resume`
     warnings: Warnings
+    settings: TrackSettings = field(init=False)
+    inbox: Inbox = field(init=False)
+    store: Store = field(init=False)
+    track: Track = field(init=False)
     progress: Progress | None = None  # as last committed; None when it must be loaded
+    has_new_geometry: bool = False  # its file no longer gives the stored grid
+    is_regridded: bool = False  # since the last intake, so earlier refusals may not hold
+    is_stale: bool = False  # a rebuild has changed its files, so it must be opened again
+    obstacle: str | None = None  # to the last rebuild
+    rebuilt: str | None = None  # the cause of a rebuild whose replay is yet to start
     _cut: tuple[Track, list[Tile]] | None = field(default=None, init=False)
+
+    @abstractmethod
+    def open(self) -> None:
+        """Sets the inbox, store, track and settings that the recipe in force gives."""
+
+    def note_failure(self, error: Exception) -> None:
+        self.progress = None  # loading it again finds a damaged checkpoint
+        if isinstance(error, DamagedStoreError):
+            with suppress(UnavailableError):  # it then fails again, and is tried again
+                self.store.give_up(error.path)
+
+    def changes(self) -> list[str]:
+        """The settings that wait for a rebuild."""
+        return self.recipe.changes_to(self.wanted) + ["the geometry"] * self.has_new_geometry
 
     @property
     def name(self) -> str:
@@ -60,7 +91,7 @@ class Feed:
 
     @property
     def checkpoint_folder(self) -> Path:
-        return self.store.folder / "checkpoints"
+        return self.folder / "checkpoints"
 
     @property
     def tiles(self) -> list[Tile]:
@@ -76,31 +107,23 @@ class Feed:
         return self.sensors.digest_of_sensor(self.track.reference_sensor, scenes)
 
 
-def estimator_track(site: config.Site, geometry: Geometry, assets: Sequence[Asset]) -> Track:
-    processing, reference = site.processing, None
-    if processing.reference is not None and geometry.inside.size:
-        reference = area_mask(read_area(processing.reference, "[processing] reference"), geometry)
-    axes = shapely.get_parts([asset.shape for asset in assets if asset.kind == "tunnel"] or None)
-    return Track(
-        geometry,
-        min_scenes=processing.min_scenes,
-        reference=reference,
-        atmosphere_scale_m=processing.atmosphere_scale_m,
-        min_size_mm=site.alerts.min_size_mm,
-        tunnels=tuple(shapely.get_coordinates(axis) for axis in axes),
-        reference_sensor=processing.reference_sensor,
-        sensor_radius_m=site.sensors.radius_m if site.sensors else Track.sensor_radius_m,
-        tile_m=processing.tile_m,
-    )
+def estimator_track(recipe: Recipe, geometry: Geometry) -> Track:
+    """Raises UserError for an area or a reference that holds none of the pixels."""
+    reference, has_pixels = None, geometry.inside.size > 0
+    if recipe.narrowed and has_pixels:
+        geometry = replace(geometry, inside=area_mask(recipe.narrowed, geometry))
+    if recipe.reference and recipe.source.is_series:  # whose points there may be yet to come
+        reference = recipe.reference.covers(geometry.lon, geometry.lat)
+    elif recipe.reference and has_pixels:
+        reference = area_mask(recipe.reference, geometry)
+    tunnels = tuple(np.array(axis) for axis in recipe.tunnels)
+    kind = _KINDS.get(recipe.source.format, "echoes")
+    return Track(geometry, reference=reference, tunnels=tunnels, kind=kind, **recipe.choices)
 
 
-def track_settings(name: str, store_fingerprint: str, track: Track) -> TrackSettings:
-    """Its fingerprint is of all the settings that results depend on."""
-    settings = [
-        store_fingerprint,
-        [track.min_scenes, track.atmosphere_scale_m, track.min_size_mm, track.tile_m],
-        [track.reference_sensor, track.sensor_radius_m],
-        [axis.tolist() for axis in track.tunnels],
-    ]
-    fingerprint = digest_of(settings, [] if track.reference is None else [track.reference])
-    return TrackSettings(name, track.geometry.wavelength_m, fingerprint, track.min_scenes)
+def track_settings(recipe: Recipe, store_fingerprint: str, track: Track) -> TrackSettings:
+    """Its fingerprint is of all that results depend on, but for the scenes and readings."""
+    outlines = [area and area.digest for area in (recipe.reference, recipe.narrowed)]
+    fingerprint = digest_of([store_fingerprint, recipe.choices, recipe.tunnels, outlines], [])
+    name, wavelength_m = recipe.source.name, track.geometry.wavelength_m
+    return TrackSettings(name, wavelength_m, fingerprint, track.min_scenes)

@@ -12,7 +12,8 @@ from sqlalchemy import Engine
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.feeds import Feed
 from sinkwatch.daemon.inboxes import is_unread, unread
-from sinkwatch.daemon.opening import SceneFeed
+from sinkwatch.daemon.opening import SceneFeed, store_scene
+from sinkwatch.daemon.rebuild.adopt import follow_settings
 from sinkwatch.daemon.series import take_in_series
 from sinkwatch.db import tracks
 from sinkwatch.db.tracks import InputFile
@@ -26,7 +27,9 @@ log = logging.getLogger(__name__)
 
 # No satellite repeats a track within a day, so times this close are one pass.
 SAME_PASS = timedelta(hours=18)
-# Equalising changes a stored scene's phase by rounding alone.
+# Reprocessing, or another cut of the same take, moves a scene's time by seconds.
+SAME_TAKE = timedelta(minutes=10)
+# A file that is written anew may change its phase by rounding.
 SAME_PHASE_RAD = 1e-3
 
 Ledger = Mapping[str, InputFile]
@@ -34,15 +37,15 @@ Ledger = Mapping[str, InputFile]
 
 def take_in(engine: Engine, feed: Feed, control: Control) -> Listing:
     """Store or refuse every scene that has settled. Returns what is left in the inbox to read."""
+    follow_settings(engine, feed, control)
     if not isinstance(feed, SceneFeed):
         return take_in_series(engine, feed, control)
     listing = feed.inbox.scan()
     feed.warnings.report("inbox", [listing.problem] if listing.problem else [])
     settled = feed.settling.settled(listing.entries, time.monotonic())
     # From all that is there or none of it: what is still arriving may be the first scene.
-    if not feed.has_grid and len(settled) == len(listing.entries) and feed.make_grid(settled):
-        with engine.begin() as connection:
-            tracks.save_track(connection, feed.settings)
+    if not feed.has_grid and len(settled) == len(listing.entries):
+        feed.make_grid(settled)
     ledger = _read_ledger(engine, feed, listing)
     settled, kept_back = unread(settled, ledger), set()
     for entry in control.each(settled, f"Reading {feed.name}"):
@@ -73,7 +76,7 @@ def take_in(engine: Engine, feed: Feed, control: Control) -> Listing:
 def _read_ledger(engine: Engine, feed: SceneFeed, listing: Listing) -> dict[str, InputFile]:
     """Without refusals that may no longer hold, and files whose scenes the store has lost."""
     present = {entry.name for entry in listing.entries}
-    stored = {scene.acquisition.time for scene in feed.store.scenes()}
+    stored = {scene.acquisition.time for scene in feed.store.held()}
     with engine.begin() as connection:
         ledger = tracks.read_files(connection, feed.name)
         for name, file in list(ledger.items()):
@@ -93,7 +96,7 @@ def _accept(feed: SceneFeed, entry: Entry, listing: Listing, ledger: Ledger) -> 
         for other in listing.entries
         if not is_unread(other, ledger)
         and ledger[other.name].accepted
-        and ledger[other.name].scene_time == acquisition.time
+        and _is_same_take(ledger[other.name].scene_time, acquisition.time)
     ]
     # By name, not by arrival, so that batching cannot change which one is used.
     winner = max(other.name for other in (entry, *rivals))
@@ -104,12 +107,12 @@ def _accept(feed: SceneFeed, entry: Entry, listing: Listing, ledger: Ledger) -> 
     if winner != entry.name:
         raise RefusedFileError(entry.files[0], outranked)
 
-    scene = feed.inbox.read(entry, feed.store.grid)
-    pixels = scene.pixels
-    if scene.bperp_m is not None:
-        acquisition = replace(acquisition, bperp_m=scene.bperp_m)
-    put = feed.store.put(acquisition, pixels, entry.name, scene.alignment_residual_px)
-    if put.outcome == "replaced":
+    put, pixels = store_scene(feed.inbox, entry, acquisition, feed.store)
+    times = (scene.acquisition.time for scene in feed.store.held() if scene != put.scene)
+    earlier_versions = [time for time in times if _is_same_take(time, acquisition.time)]
+    for version in earlier_versions:
+        feed.store.remove(version)
+    if put.outcome == "replaced" or earlier_versions:
         log.info("%s: %s replaces the scene of its time", feed.name, entry.name)
     before = ledger[entry.name].scene_time if entry.name in ledger else None
     if before and _was_redated(feed.store, entry.name, before, acquisition.time, pixels):
@@ -119,20 +122,22 @@ def _accept(feed: SceneFeed, entry: Entry, listing: Listing, ledger: Ledger) -> 
     return [accepted, *(_refusal(feed, rival, outranked, {}) for rival in rivals)]
 
 
+def _is_same_take(one: datetime | None, other: datetime) -> bool:
+    return one is not None and abs(one - other) < SAME_TAKE
+
+
 def _was_redated(
     store: SceneStore, name: str, before: datetime, now: datetime, pixels: Complexes
 ) -> bool:
     """Whether a file's earlier scene is this one. A name such as latest.tif serves for many."""
-    scenes = store.scenes()
-    times = [scene.acquisition.time for scene in scenes]
-    if before == now or before not in times:
+    scene = next((scene for scene in store.held() if scene.acquisition.time == before), None)
+    if before == now or scene is None:
         return False
-    position = times.index(before)
-    if abs(now - before) < SAME_PASS and scenes[position].source == name:
+    if abs(now - before) < SAME_PASS and scene.source == name:
         return True
-    shared = False
+    shared, (height, width) = False, pixels.shape
     for rows in row_bands(pixels.shape):
-        earlier, later = store.stack(len(scenes), (rows, slice(None))).read(position), pixels[rows]
+        earlier, later = store.file(scene).pixels(range(height)[rows], range(width)), pixels[rows]
         both = (earlier != 0) & (later != 0)
         if (np.abs(np.angle(earlier[both] * later[both].conj())) >= SAME_PHASE_RAD).any():
             return False

@@ -1,110 +1,134 @@
 """Opens a track of any format. One whose grid is made from its data waits for them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from sinkwatch import config
 from sinkwatch.config.fields import SENTINEL_1_WAVELENGTH_M
 from sinkwatch.daemon.failures import Warnings
 from sinkwatch.daemon.feeds import Feed, estimator_track, track_settings
+from sinkwatch.daemon.rebuild.recipe import Recipe, recipe_in_force, wanted_recipe
+from sinkwatch.daemon.rebuild.swap import finish_swap
 from sinkwatch.daemon.sensors.values import SensorHistory
-from sinkwatch.daemon.series import open_series_feed
+from sinkwatch.daemon.series import SeriesFeed
 from sinkwatch.ground import Asset
 from sinkwatch.ingest import (
-    Area,
     Entry,
+    Grid,
     NoGridYetError,
+    Put,
     SceneFormat,
     SceneStore,
     SettleTracker,
     open_store,
-    read_area,
     track_folder,
 )
 from sinkwatch.ingest.formats.registry import package
 from sinkwatch.ingest.geometry import empty_grid
-from sinkwatch.ingest.store.grids import fingerprint
-from sinkwatch.ingest.store.scenes import open_made_store
-
-# What a kept grid depends on. Not the paths: what they hold is kept too, and folders may move.
-_GRID_KEYS = {
-    *("format", "wavelength_m", "coregister", "geometry_date", "multilooked"),
-    *("relative_orbit", "polarisation"),
-}
+from sinkwatch.ingest.store.grids import GeometryChangedError, fingerprint, load_grid
+from sinkwatch.ingest.store.scenes import GRID_FILE, open_made_store
+from sinkwatch.values import Acquisition, Complexes
 
 
-@dataclass(kw_only=True)
+@dataclass
 class SceneFeed(Feed):
     """A track of complex scenes."""
 
-    inbox: SceneFormat
-    store: SceneStore
-    site: config.Site
-    source: config.Track
-    assets: Sequence[Asset]
-    area: Area | None
-    is_regridded: bool = False  # since the last intake, so earlier refusals may not hold
+    inbox: SceneFormat = field(init=False)
+    store: SceneStore = field(init=False)
     _tried: Sequence[Entry] | None = None
 
     @property
     def has_grid(self) -> bool:
         return self.store.grid.geometry.inside.size > 0
 
+    def open(self) -> None:
+        source = self.recipe.source
+        self.inbox = package(source.format).open_inbox(source)
+        self.has_new_geometry, self._tried = False, None
+        if not has_given_grid(source):
+            grid = empty_grid(source.wavelength_m or SENTINEL_1_WAVELENGTH_M)
+            self._use(SceneStore(self.folder, grid, fingerprint(grid)))
+            self.make_grid([])
+            return
+        try:
+            self._use(open_given_grid(self.folder, self.recipe))
+        except GeometryChangedError:
+            self._use(SceneStore(self.folder, *load_grid(self.folder / GRID_FILE)))
+            self.has_new_geometry = True
+
     def make_grid(self, entries: Sequence[Entry]) -> bool:
         """Or loads the one that the stored scenes lie on. False if it must wait for more."""
         if entries == self._tried:
             return False
-        settings = self.source.model_dump(include=_GRID_KEYS)
-        settings["geometry_date"] = str(settings["geometry_date"])
-        settings["[site] area"] = self.area and self.area.digest
+        recipe = self.recipe
         try:
-            store = open_made_store(
-                self.store.folder, settings, lambda: self.inbox.make_grid(entries, self.area)
+            store = open_made_grid(
+                self.folder, recipe, lambda: self.inbox.make_grid(entries, recipe.stored_area)
             )
         except NoGridYetError as error:
             self._tried = entries
             if len(entries) == len(self.inbox.scan().entries):  # or it is soon tried again
                 self.warnings.report("grid", [f"waits for {error}"])
             return False
-        self.track = estimator_track(self.site, store.grid.geometry, self.assets)
-        self.settings = track_settings(self.name, store.fingerprint, self.track)
-        self.store, self.progress, self.is_regridded = store, None, not store.scenes()
+        self._use(store)
+        self.is_regridded |= not store.held()
         return True
+
+    def _use(self, store: SceneStore) -> None:
+        store.excluded = self.recipe.excluded
+        self.track = estimator_track(self.recipe, store.grid.geometry)
+        self.settings = track_settings(self.recipe, store.fingerprint, self.track)
+        self.store, self.progress = store, None
 
 
 def open_feed(
     site: config.Site, track: config.Track, assets: Sequence[Asset], settle_seconds: float
 ) -> Feed:
-    if track.is_series:
-        return open_series_feed(site, track, assets, settle_seconds)
-    area = None if site.area is None else read_area(site.area)
-    store = _first_store(site, track, area)
-    choices = estimator_track(site, store.grid.geometry, assets)
-    feed = SceneFeed(
-        settings=track_settings(track.name, store.fingerprint, choices),
-        inbox=package(track.format).open_inbox(track),
-        settling=SettleTracker(settle_seconds),
-        store=store,
-        track=choices,
-        sensors=SensorHistory(track.name, enabled=site.sensors is not None),
-        warnings=Warnings(track.name),
-        site=site,
-        source=track,
-        assets=assets,
-        area=area,
+    """Under the settings that its results were made with."""
+    folder, wanted = track_folder(site.state_folder, track.name), wanted_recipe(site, track, assets)
+    finish_swap(folder)
+    recipe = recipe_in_force(folder, wanted)
+    feed = (SeriesFeed if recipe.source.is_series else SceneFeed)(
+        folder,
+        recipe,
+        wanted,
+        SettleTracker(settle_seconds),
+        SensorHistory(track.name, enabled=site.sensors is not None),
+        Warnings(track.name),
     )
-    if not feed.has_grid:
-        # Now, even if nothing has settled, so that a wrong setting stops the command.
-        feed.make_grid([] if settle_seconds else list(feed.inbox.scan().entries))
+    feed.open()
+    if isinstance(feed, SceneFeed) and not (feed.has_grid or settle_seconds):
+        feed.make_grid(list(feed.inbox.scan().entries))  # now, so a wrong setting stops the command
     return feed
 
 
-def _first_store(site: config.Site, track: config.Track, area: Area | None) -> SceneStore:
-    folder = track_folder(site.state_folder, track.name)
-    if track.format != "raster" or track.coregister:
-        grid = empty_grid(track.wavelength_m or SENTINEL_1_WAVELENGTH_M)
-        return SceneStore(folder, grid, fingerprint(grid))
+def has_given_grid(track: config.Track) -> bool:
+    """Whether its geometry alone gives the grid."""
+    return track.format == "raster" and not track.coregister
+
+
+def open_given_grid(folder: Path, recipe: Recipe) -> SceneStore:
+    track, area = recipe.source, recipe.stored_area
     assert track.geometry is not None and track.wavelength_m is not None
     return open_store(
         folder, track.geometry, area, wavelength_m=track.wavelength_m, multilooked=track.multilooked
     )
+
+
+def open_made_grid(folder: Path, recipe: Recipe, make: Callable[[], Grid]) -> SceneStore:
+    area = recipe.stored_area
+    settings = {**recipe.source_keys, "[site] area": area and area.digest}
+    return open_made_store(folder, settings, make)
+
+
+def store_scene(
+    inbox: SceneFormat, entry: Entry, acquisition: Acquisition, store: SceneStore
+) -> tuple[Put, Complexes]:
+    scene = inbox.read(entry, store.grid)
+    if scene.bperp_m is not None:
+        acquisition = replace(acquisition, bperp_m=scene.bperp_m)
+    return store.put(
+        acquisition, scene.pixels, entry.name, scene.alignment_residual_px
+    ), scene.pixels

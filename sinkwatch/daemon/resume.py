@@ -1,9 +1,10 @@
 """Decides where a track goes on from: its checkpoint, an earlier one, or its first scene."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 
 from sqlalchemy import Connection, Engine
 
@@ -12,8 +13,10 @@ from sinkwatch.daemon import checkpoints
 from sinkwatch.daemon.alerts.keeping import Replay
 from sinkwatch.daemon.checkpoints import Progress, UnusableCheckpointError
 from sinkwatch.daemon.compute.tracks import current_points
+from sinkwatch.daemon.condition import condition_of
 from sinkwatch.daemon.feeds import Feed
-from sinkwatch.db import results, rollback, tracks
+from sinkwatch.daemon.rebuild.origin import follow_origin
+from sinkwatch.db import conditions, results, rollback, tracks
 from sinkwatch.errors import UnavailableError
 from sinkwatch.ingest import StoredScene
 
@@ -21,28 +24,41 @@ log = logging.getLogger(__name__)
 
 # With less of its history than this, the store was lost or belongs to another site.
 MIN_STORED_SHARE = 0.5
+NEW_SETTINGS = "the settings changed"
 
 
 def resume(engine: Engine, feed: Feed, compute: config.Compute) -> Progress:
     """Progress that holds for the present settings, scenes and readings; a replay's if need be."""
     progress, feed.progress = feed.progress, None
-    stored = feed.store.scenes()
+    if feed.is_stale:
+        raise UnavailableError("the rebuild has yet to put the new store in place")
+    condition = condition_of(feed)
+    feed.warnings.report("condition", condition.sentences)
     with engine.begin() as connection:
         record = tracks.read_tracks(connection)[feed.name]
+        before = conditions.read_conditions(connection)[feed.name]
         _check_store(feed, record)
-        _list_scenes(connection, feed.name, stored)
+        if record.settings != feed.settings:
+            tracks.save_track(connection, feed.settings)
+        if before != condition:
+            conditions.save_condition(connection, feed.name, condition)
+        _list_scenes(connection, feed.name, feed.store.scenes())
         feed.sensors.refresh(connection, feed.passes())
         try:
             progress = progress or _load(feed, record)
-            cause = _why_outdated(progress, feed)
+            cause = _why_outdated(progress, feed, before.excluded_scenes)
         except UnusableCheckpointError as error:
             cause = str(error)
-        if progress is None or cause:
-            progress = _start_replay(connection, feed, cause, compute)
+        if feed.rebuilt:
+            conditions.drop_request(connection, feed.name, feed.wanted.digest)
+        if progress is None or cause or feed.rebuilt:
+            replay = _replay_for(feed, cause, progress)
+            progress = _start_replay(connection, feed, replay, compute)
         elif _has_old_datum(feed, record, progress):
             results.store_points(connection, feed.name, current_points(feed, progress, compute))
             tracks.set_datum_digest(connection, feed.name, feed.datum_digest(len(progress.digests)))
             log.info("%s: tied anew to the readings of %s", feed.name, feed.track.reference_sensor)
+    feed.rebuilt = None
     checkpoints.prune(engine, feed.name, feed.checkpoint_folder)
     feed.progress = progress
     return progress
@@ -62,10 +78,10 @@ def _has_old_datum(feed: Feed, record: tracks.Track, progress: Progress) -> bool
     return progress.has_results and record.datum_digest != feed.datum_digest(len(progress.digests))
 
 
-def _why_outdated(progress: Progress, feed: Feed) -> str:
+def _why_outdated(progress: Progress, feed: Feed, was_excluded: Collection[date] = ()) -> str:
     """Empty if it is not."""
     if progress.fingerprint != feed.settings.fingerprint:
-        return "the settings changed"
+        return NEW_SETTINGS
     done, stored = progress.digests, feed.store.scenes()
     digests = tuple(scene.digest for scene in stored)
     if digests[: len(done)] == done:
@@ -73,26 +89,44 @@ def _why_outdated(progress: Progress, feed: Feed) -> str:
             if then != now:
                 return f"the readings for the pass of {scene.acquisition.time:%Y-%m-%d} changed"
         return ""
+    used = [s.day for s in feed.store.held() if s.day in feed.recipe.excluded and s.digest in done]
+    if used:
+        scenes = (
+            f"scenes of {', '.join(map(str, used))} were" if used[1:] else f"scene of {used[0]} was"
+        )
+        return f"the {scenes} excluded"
     first = next((s for s, digest in zip(stored, done, strict=False) if s.digest != digest), None)
     if first is None or first.digest in done:
-        return "a scene was re-dated or removed"
+        return "a scene was re-dated, removed or damaged"
     what = "arrived late" if set(done) <= set(digests) else "was corrected"
-    return f"the scene of {first.acquisition.time:%Y-%m-%d} {what}"
+    return (
+        f"the scene of {first.day} {'is no longer excluded' if first.day in was_excluded else what}"
+    )
+
+
+def _replay_for(feed: Feed, cause: str, progress: Progress | None) -> Replay:
+    """What is under way, or due as well, may correct inputs where a rebuild does not."""
+    if cause and cause != NEW_SETTINGS:
+        return Replay(cause)
+    if progress and progress.replay and progress.replay.corrects:
+        return Replay(progress.replay.cause)
+    return Replay(feed.rebuilt or cause, corrects=False)
 
 
 def _start_replay(
-    connection: Connection, feed: Feed, cause: str, compute: config.Compute
+    connection: Connection, feed: Feed, replay: Replay, compute: config.Compute
 ) -> Progress:
-    stored = feed.store.scenes()
-    earlier = _newest_that_holds(connection, feed)
+    stored, cause = feed.store.scenes(), replay.cause
+    earlier = None if feed.rebuilt else _newest_that_holds(connection, feed)
     if earlier is None:
-        progress = Progress(feed.settings.fingerprint, replay=Replay(cause))
+        progress = Progress(feed.settings.fingerprint, replay=replay)
         results.clear_results(connection, feed.name)
+        follow_origin(connection, feed.name, feed.folder)
     else:
         done = len(earlier.digests)
         # A checkpoint from within a replay knows only the events since that one's start.
         after = earlier.replay.after if earlier.replay else stored[done - 1].acquisition.time
-        progress = replace(earlier, replay=Replay(cause, after))
+        progress = replace(earlier, replay=replace(replay, after=after))
         results.roll_back(connection, feed.name, done, current_points(feed, earlier, compute))
     done = len(progress.digests)
     log.warning(
@@ -116,7 +150,7 @@ def _newest_that_holds(connection: Connection, feed: Feed) -> Progress | None:
 
 def _check_store(feed: Feed, record: tracks.Track) -> None:
     """A replay from next to nothing would only destroy the results."""
-    stored = len(feed.store.scenes())
+    stored = len(feed.store.held())
     if stored < MIN_STORED_SHARE * record.scenes_processed:
         raise UnavailableError(
             f"The database holds results of {record.scenes_processed} scenes, but "

@@ -11,6 +11,7 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    Date,
     DateTime,
     Dialect,
     Double,
@@ -91,6 +92,12 @@ track = Table(
     # Grows whenever the track's results change, so readers can tell when to read again.
     Column("results_version", BigInteger, nullable=False, server_default="0"),
     Column("datum_digest", Text),  # of the reference sensor's values that the points are tied to
+    Column("outdated", AnyText),
+    Column("warnings", ARRAY(AnyText, as_tuple=True), nullable=False, server_default="{}"),
+    Column("excluded_scenes", ARRAY(Date, as_tuple=True), nullable=False, server_default="{}"),
+    Column("rebuild_request", Text),  # the digest of the settings that it asks for
+    # Where row and column 0 of its first grid lie on the one that its points are counted on.
+    Column("origin", ARRAY(Integer), nullable=False, server_default="{0,0}"),
 )
 
 # A scene's position in the stack is its rank by time. The four columns from `terms` on are NULL

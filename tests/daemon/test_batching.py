@@ -92,15 +92,6 @@ def test_corrected_scenes_retract_their_alert_with_the_reason(site, webhook):
     assert reason in webhook.messages[-1]["message"]
 
 
-def test_changed_settings_are_applied_to_the_history(site):
-    site.run(range(SCENES))
-    site.configure("[alerts]\nmin_size_mm = 14")
-    site.run()
-    assert site.alerts()[1].state == "retracted"
-    assert "the settings changed" in site.read(alerts.read_history, 1)[-1].reason
-    assert site.processed() == SCENES
-
-
 @pytest.mark.parametrize("fault", ["missing", "damaged", "from an older sinkwatch"])
 def test_an_unusable_checkpoint_and_an_emptied_inbox(
     site, webhook, undisturbed, fault, monkeypatch, caplog

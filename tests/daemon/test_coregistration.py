@@ -1,5 +1,6 @@
 """Scenes that are not aligned, through the daemon; and a track that waits for its grid."""
 
+import re
 import shutil
 from functools import cache
 
@@ -8,7 +9,6 @@ import pytest
 
 from sinkwatch.config import load_site
 from sinkwatch.daemon.pipeline import poll
-from sinkwatch.errors import UserError
 from tests.daemon.sites import Site
 from tests.ingest.coregistration.speckle import SHAPE, agreement, picture
 from tests.ingest.samples import layers, write_geometry, write_scene
@@ -74,8 +74,9 @@ def test_scenes_land_on_the_geometrys_grid_however_they_are_batched(site, caplog
     assert np.array_equal(stored(site), piecemeal)
 
     edit(site, "coregister = true", "coregister = false")
-    with pytest.raises(UserError, match="coregister changed"):
-        site.run()
+    site.run()  # without results it would take that at once, but one scene is off the grid
+    assert re.search(r"coregister \(was true\) changed.* failed: .*s3.tif: has 140", caplog.text)
+    assert np.array_equal(stored(site), piecemeal)
 
 
 def test_a_live_track_makes_its_grid_when_the_named_scene_has_come(site):

@@ -44,6 +44,7 @@ class Replay:
 
     cause: str
     after: datetime | None = None  # the last pass that it leaves as it was
+    corrects: bool = True  # inputs; false if only the settings are new
 
 
 @dataclass(frozen=True)
@@ -239,17 +240,21 @@ def _follow(connection: Connection, alert_id: int, report: _Report, *, turned: b
     after = replace(after, sensors=before.sensors, evidence=before.evidence)
     reason = _REASONS.get(after.state)
     if after.state == "retracted":
-        if report.replay:
-            reason = f"{report.replay.cause}, and the history worked out anew does not show it"
-        # Only corrected input takes back what two tracks have confirmed.
-        shared = len(after.tracks) > 1 and before.state in ("confirmed", "resolved")
-        if before.sensors or (shared and not (report.replay and turned)):
+        replay = report.replay
+        if replay:
+            reason = f"{replay.cause}, and the history worked out anew does not show it"
+        # Only corrected input takes back what was confirmed. If it has left one track's event in
+        # doubt, that track's next passes have the last word.
+        corrected = replay and replay.corrects and turned
+        is_sure = before.state in ("confirmed", "resolved") and (replay or len(after.tracks) > 1)
+        if before.sensors or (is_sure and not corrected):
+            if before.sensors or len(after.tracks) > 1:
+                witness = "ground sensors" if before.sensors else "more than one track"
+                reason = f"{witness} showed it, but the radar has dropped it: {reason}"
             # It was real, whatever the radar now makes of it.
             after = replace(
                 before, event_key=after.event_key, state="resolved", updated=after.updated
             )
-            witness = "ground sensors" if before.sensors else "more than one track"
-            reason = f"{witness} showed it, but the radar has dropped it: {reason}"
     elif (before.state, after.state) == ("provisional", "confirmed") and len(after.tracks) > 1:
         reason = f"tracks {' and '.join(after.tracks)} show it"
     return update(

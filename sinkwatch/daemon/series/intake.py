@@ -55,9 +55,8 @@ def _read_ledger(engine: Engine, feed: SeriesFeed, listing: Listing) -> dict[str
         ledger = tracks.read_files(connection, feed.name)
         for name, file in list(ledger.items()):
             gone = name not in present and listing.problem is None
-            # A new area, which takes a restart, may hold what the old one did not.
-            if (name not in stored) if file.accepted else (gone or not (stored or feed.polled)):
+            if (name not in stored) if file.accepted else gone or feed.is_regridded:
                 tracks.forget_file(connection, feed.name, name)
                 del ledger[name]
-    feed.polled = True
+    feed.is_regridded = False
     return ledger

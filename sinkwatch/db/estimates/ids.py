@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, func, select, update
 
 from sinkwatch.db import bulk, locks
 from sinkwatch.db.estimates import tables
@@ -36,6 +36,19 @@ def id_ranges(connection: Connection, track: str) -> list[tuple[int, int]]:
         joins = ranges and ranges[-1][1] + 1 == first
         ranges.append((ranges.pop()[0] if joins else first, last))
     return ranges
+
+
+def shift_points(connection: Connection, track: str, rows: int, cols: int) -> None:
+    """For a grid that is counted from another corner. Points may come to lie off it."""
+    point, batch = tables.point, tables.point_batch
+    moved = {"row": point.c.row + rows, "col": point.c.col + cols}
+    connection.execute(update(point).where(point.c.track == track).values(moved))
+    query = select(batch.c.first_id, batch.c.records).where(batch.c.track == track)
+    for first, packed in connection.execute(query).all():
+        records = np.frombuffer(packed, _RECORD).copy()
+        records["key"] += (rows * _KEY_LIMITS[1] + cols) * _KEY_LIMITS[2]
+        this = update(batch).where(batch.c.first_id == first)
+        connection.execute(this.values(records=records.tobytes()))
 
 
 def _read_records(connection: Connection, track: str) -> NDArray[np.void]:

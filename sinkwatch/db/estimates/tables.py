@@ -30,7 +30,7 @@ point = Table(
     Column("generation", Integer, nullable=False),
     Column("slot", Integer, nullable=False),  # its block times BLOCK_POINTS, plus its place in it
     Column("track", Text, nullable=False),
-    UniqueConstraint("track", "row", "col", "generation", name="point_place"),
+    UniqueConstraint("track", "row", "col", "generation", name="point_place", deferrable=True),
 )
 
 # The rows of `point` that one update added, packed, since each scene must read them all.

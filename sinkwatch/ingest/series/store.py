@@ -1,8 +1,9 @@
 """Keeps what each file said, and the one series that all of them make together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -16,6 +17,8 @@ from sinkwatch.ingest.store.files import (
     DamagedStoreError,
     digest_of,
     read_file,
+    read_notes,
+    set_aside,
     write_file,
 )
 from sinkwatch.ingest.store.grids import GridChangedError
@@ -24,6 +27,7 @@ from sinkwatch.values import Acquisition, Floats, Geometry, Stack, Window
 
 # Changes when the same parts would make another series, so that the stored one is made anew.
 COMPOSITION_VERSION = 1
+REGISTER_FILE = "points.npz"  # which row each point of a table has
 _LAYERS = ("lon", "lat", "height_m", "incidence_deg", "heading_deg", "slant_range_m", "inside")
 
 
@@ -58,13 +62,13 @@ class Parts:
         self.folder, self.area = folder, area
         self._settings = {"format": format_name, "[site] area": area and area.digest}
         paths = sorted(folder.glob("parts/[0-9a-f]*.npz"))
-        self._parts = {path: Part(path, read_file(path)[0]) for path in paths}
+        self._parts = {path: Part(path, about) for path, about in read_notes(paths)}
         for part in self.all():
             for key, value in self._settings.items():
                 if part.about["settings"][key] != value:
                     raise GridChangedError(
-                        f"{key} changed after the data in {folder} were stored. Put it back, or "
-                        "start a new site (with its own database) and deliver the files to that"
+                        f"{key} changed after the data in {folder} were stored. Put it back for "
+                        "one run; then change it, and run `sinkwatch rebuild`"
                     )
 
     def all(self) -> list[Part]:
@@ -77,6 +81,12 @@ class Parts:
         note["digest"] = digest_of(note, arrays.values())
         write_file(path, note, arrays)
         self._parts[path] = Part(path, note)
+
+    def give_up(self, path: Path) -> None:
+        """Sets a part aside that could not be read."""
+        if path in self._parts and path.exists():
+            set_aside(path)
+            del self._parts[path]
 
 
 class SeriesFormat(Inbox, Protocol):
@@ -93,9 +103,10 @@ class SeriesFormat(Inbox, Protocol):
 class _Stack:
     acquisitions: Sequence[Acquisition]
     _motion_mm: Floats
+    _dates: Sequence[int]  # each scene's among those of the series
 
     def read(self, scene: int) -> Floats:
-        return np.asarray(self._motion_mm[scene])
+        return np.asarray(self._motion_mm[self._dates[scene]])
 
 
 class SeriesStore:
@@ -107,14 +118,28 @@ class SeriesStore:
         self._key: str | None = None
         self.series = _no_series(stated)
         self._scenes: list[StoredScene] = []
-        self.refresh()
+        # Left out of the finished series, so that a date's pairs still link the others.
+        self.excluded: Collection[date] = ()
+        with suppress(DamagedStoreError):  # the next intake meets it again, and can mend it
+            self.refresh()
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.series.geometry
 
     def scenes(self) -> list[StoredScene]:
+        return [scene for scene in self._scenes if scene.day not in self.excluded]
+
+    def held(self) -> list[StoredScene]:
         return self._scenes
+
+    def give_up(self, path: Path) -> None:
+        self.parts.give_up(path)
 
     def stack(self, count: int, window: Window | None = None) -> Stack:
         motion_mm = self.series.motion_mm[:, *window or ()]
-        return _Stack([scene.acquisition for scene in self._scenes[:count]], motion_mm)
+        dates = [k for k, scene in enumerate(self._scenes) if scene.day not in self.excluded]
+        return _Stack([self._scenes[k].acquisition for k in dates[:count]], motion_mm, dates)
 
     def refresh(self) -> bool:
         """Brings the series up to date with the parts. Returns whether they had changed."""

@@ -51,6 +51,10 @@ class Archive:
         except (NotImplementedError, ValueError) as error:
             raise zipfile.BadZipFile(error) from error
 
+    @property
+    def names(self) -> list[str]:
+        return [member.removesuffix(".npy") for member in self._members]
+
     def read(self, name: str) -> NDArray[Any]:
         """The array, verified by the archive's checksum."""
         member, header = self._enter(name)

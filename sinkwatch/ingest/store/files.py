@@ -23,6 +23,7 @@ FORMAT_VERSION = 1
 MAX_FOLDER_LETTERS = 40
 # An unfinished file that has not grown for this long has lost its writer, on whatever machine.
 ABANDONED_AFTER_S = 3600
+DAMAGED = ".damaged"  # in place of .npz
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -77,7 +78,8 @@ def write_file(
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
-        _sync_folder(path.parent)
+        path.with_suffix(DAMAGED).unlink(missing_ok=True)
+        sync_folder(path.parent)
     except OSError as error:
         raise UnavailableError(f"{path} cannot be written: {error.strerror}") from error
 
@@ -110,11 +112,47 @@ def open_file(path: Path) -> Iterator[tuple[dict[str, Any], Archive]]:
 def remove_file(path: Path) -> None:
     try:
         path.unlink()
-        _sync_folder(path.parent)
+        sync_folder(path.parent)
     except FileNotFoundError:
         return
     except OSError as error:
         raise UnavailableError(f"{path} cannot be removed: {error.strerror}") from error
+
+
+def move(path: Path, target: Path) -> None:
+    """Renames a file or folder durably."""
+    try:
+        _make_folder(target.parent)
+        path.replace(target)
+        for folder in {target.parent, path.parent}:
+            sync_folder(folder)
+    except OSError as error:
+        raise UnavailableError(f"{path} cannot be moved: {error.strerror}") from error
+
+
+def copy_file(path: Path, target: Path) -> None:
+    with open_file(path) as (about, archive):
+        write_file(target, about, ((n, archive.read(n)) for n in archive.names if n != "about"))
+
+
+def set_aside(path: Path) -> None:
+    """A damaged file then counts as lost, so that its input is read again if it is to be had."""
+    move(path, path.with_suffix(DAMAGED))
+
+
+def still_damaged(folder: Path) -> list[Path]:
+    """The files that were set aside in a store, and have not been delivered again or restored."""
+    aside = sorted(folder.glob(f"*/*{DAMAGED}"))
+    return [path for path in aside if not path.with_suffix(".npz").exists()]
+
+
+def read_notes(paths: Iterable[Path]) -> Iterator[tuple[Path, dict[str, Any]]]:
+    """Those that are too damaged to have one are set aside."""
+    for path in paths:
+        try:
+            yield path, read_file(path)[0]
+        except DamagedStoreError:
+            set_aside(path)
 
 
 def _reclaim_abandoned(folder: Path) -> None:
@@ -128,10 +166,10 @@ def _make_folder(folder: Path) -> None:
     if not folder.is_dir():
         _make_folder(folder.parent)
         folder.mkdir(exist_ok=True)
-        _sync_folder(folder.parent)
+        sync_folder(folder.parent)
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     if os.name == "nt":  # Windows cannot open a folder
         return
     descriptor = os.open(folder, os.O_RDONLY)

@@ -19,6 +19,10 @@ class GridChangedError(UserError):
     """The geometry, area or radar is not the one that the stored scenes were kept for."""
 
 
+class GeometryChangedError(GridChangedError):
+    """The settings are the same, but the geometry raster holds other values."""
+
+
 class KeptGrid(NamedTuple):
     grid: Grid
     fingerprint: str
@@ -48,13 +52,13 @@ def keep_grid(
     settings = {"wavelength_m": wavelength_m, "multilooked": multilooked, "area": area_digest}
     if stored is not None and _is_current(stored, settings, geometry_file):
         with suppress(DamagedStoreError):  # or it is made anew
-            return _load(path)
+            return load_grid(path)
     sources = []
     if geometry_file.exists():
         sources = _marks(source_files(geometry_file))  # first, so that no change is missed
         grid = read_grid(geometry_file, area, wavelength_m=wavelength_m, multilooked=multilooked)
     elif stored is not None and stored["area"] == area_digest:
-        grid = _load(path).grid
+        grid = load_grid(path).grid
         radar = replace(grid.geometry, wavelength_m=wavelength_m, multilooked=multilooked)
         grid = replace(grid, geometry=radar)
     elif stored is not None and has_scenes:
@@ -74,7 +78,9 @@ def keep_grid(
             "area": "[site] area",
         }
         changed = [label for key, label in labels.items() if stored[key] != about[key]]
-        raise _changed(" and ".join(changed) or f"the geometry {geometry_file}", path)
+        if changed:
+            raise _changed(" and ".join(changed), path)
+        raise GeometryChangedError(f"the geometry {geometry_file} changed")
     if sources or stored is None or any(stored[key] != about[key] for key in about):
         write_file(path, about, _arrays(grid))
     return KeptGrid(grid, about["fingerprint"])
@@ -89,13 +95,13 @@ def keep_made_grid(
         about = {**_about(grid), "settings": dict(settings), "fingerprint": fingerprint(grid)}
         write_file(path, about, _arrays(grid))
         del grid  # or it would be in memory twice
-        return _load(path)  # so that the notes are the same before and after a restart
+        return load_grid(path)  # so that the notes are the same before and after a restart
     stored = read_file(path)[0].get("settings")
     if stored is None:
         raise _changed("format or coregister", path)
     if changed := [key for key, value in settings.items() if stored.get(key) != value]:
         raise _changed(" and ".join(changed), path)
-    return _load(path)
+    return load_grid(path)
 
 
 def _is_current(stored: Mapping[str, Any], settings: Mapping[str, Any], geometry: Path) -> bool:
@@ -124,8 +130,8 @@ def _mark(file: Path) -> list[int] | None:
 
 def _changed(what: str, path: Path) -> GridChangedError:
     return GridChangedError(
-        f"{what} changed after the scenes in {path.parent} were stored. Put it back, or start a "
-        "new site (with its own database) and deliver the scenes to that"
+        f"{what} changed after the scenes in {path.parent} were stored. Put it back for one "
+        "run; then change it, and run `sinkwatch rebuild`"
     )
 
 
@@ -147,7 +153,7 @@ def _arrays(grid: Grid) -> Arrays:
     return layers | {f"own_{name}": grid.arrays[name] for name in sorted(grid.arrays)}
 
 
-def _load(path: Path) -> KeptGrid:
+def load_grid(path: Path) -> KeptGrid:
     about, layers = read_file(path, _LAYERS)
     scalars = {key: about[key] for key in ("first_row", "first_col", "wavelength_m", "multilooked")}
     fields: dict[str, Any] = {**scalars, **layers}

@@ -1,8 +1,8 @@
 """Keeps each scene's window as it was read, and serves them as an equalised stack."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -17,14 +17,17 @@ from sinkwatch.ingest.store.files import (
     DamagedStoreError,
     digest_of,
     read_file,
+    read_notes,
     remove_file,
+    set_aside,
     write_file,
 )
 from sinkwatch.ingest.store.grids import keep_grid, keep_made_grid
 from sinkwatch.ingest.store.stack import SceneFile, StoredStack, scene_path
 from sinkwatch.ingest.store.strips import cut_strips
-from sinkwatch.values import Acquisition, Complexes, Ints, Stack
+from sinkwatch.values import Acquisition, Complexes, Geometry, Ints, Stack
 
+GRID_FILE = "geometry.npz"
 _SCENE_FILES = "scenes/[0-9]*Z.npz"
 
 
@@ -34,6 +37,10 @@ class StoredScene:
     source: str  # the name it had in the inbox
     digest: str  # of the acquisition and the pixels
     alignment_residual_px: float | None = None
+
+    @property
+    def day(self) -> date:
+        return self.acquisition.time.astimezone(UTC).date()
 
 
 @dataclass(frozen=True)
@@ -50,12 +57,32 @@ class SceneStore:
         self.folder = folder
         self.grid = grid
         self.fingerprint = fingerprint  # of the grid
-        stored = (_read_note(path) for path in folder.glob(_SCENE_FILES))
+        self.excluded: Collection[date] = ()  # their scenes are held, but are in no stack
+        stored = (_from_note(about) for _, about in read_notes(folder.glob(_SCENE_FILES)))
         self._scenes = {scene.acquisition.time: scene for scene in stored}
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.grid.geometry
 
     def scenes(self) -> list[StoredScene]:
         """In time order. Reads no file."""
+        return [scene for scene in self.held() if scene.day not in self.excluded]
+
+    def held(self) -> list[StoredScene]:
+        """With those that are excluded."""
         return [self._scenes[time] for time in sorted(self._scenes)]
+
+    def file(self, scene: StoredScene) -> SceneFile:
+        path = scene_path(self.folder, scene.acquisition.time)
+        return SceneFile(path, scene.digest, self.grid.geometry.inside.shape)
+
+    def give_up(self, path: Path) -> None:
+        """Sets a scene aside that could not be read, unless the fault is not that file's own."""
+        for scene in self.held():
+            if self.file(scene).path == path and path.exists() and not _is_sound(path):
+                set_aside(path)
+                del self._scenes[scene.acquisition.time]
 
     def put(
         self,
@@ -75,7 +102,7 @@ class SceneStore:
         }
         scene = StoredScene(acquisition, source, digest_of(about, [pixels]), _plain(residual_px))
         previous = self._scenes.get(acquisition.time)
-        if previous and previous.digest == scene.digest and self._is_sound(previous):
+        if previous and previous.digest == scene.digest and _is_sound(self.file(scene).path):
             return Put("identical", previous, previous)
         note = {
             **about,
@@ -121,16 +148,6 @@ class SceneStore:
     def _positions(self) -> Ints:
         return sample_positions(self.grid.geometry.inside)
 
-    def _is_sound(self, scene: StoredScene) -> bool:
-        shape = self.grid.geometry.inside.shape
-        file = SceneFile(scene_path(self.folder, scene.acquisition.time), scene.digest, shape)
-        try:
-            file.sample()
-            file.pixels(range(shape[0]), range(shape[1]))
-        except DamagedStoreError:
-            return False
-        return True
-
 
 def open_store(
     folder: Path, geometry_file: Path, area: Area | None, *, wavelength_m: float, multilooked: bool
@@ -140,7 +157,7 @@ def open_store(
     Raises GridChangedError if it holds scenes that were kept under other settings.
     """
     kept = keep_grid(
-        folder / "geometry.npz",
+        folder / GRID_FILE,
         geometry_file,
         area,
         wavelength_m=wavelength_m,
@@ -155,7 +172,7 @@ def open_made_store(
 ) -> SceneStore:
     """Likewise, for a grid that is made from the data. `settings` are those that it depends on."""
     has_scenes = any(folder.glob(_SCENE_FILES))
-    kept = keep_made_grid(folder / "geometry.npz", settings, make_grid, has_scenes=has_scenes)
+    kept = keep_made_grid(folder / GRID_FILE, settings, make_grid, has_scenes=has_scenes)
     return SceneStore(folder, *kept)
 
 
@@ -163,8 +180,18 @@ def _plain(number: float | None) -> float | None:
     return None if number is None else float(number)
 
 
-def _read_note(path: Path) -> StoredScene:
-    about, _ = read_file(path)
+def _is_sound(path: Path) -> bool:
+    try:
+        about, _ = read_file(path)
+        file = SceneFile(path, about["digest"], tuple(about["shape"]))
+        file.sample()
+        file.pixels(*map(range, file.shape))
+    except DamagedStoreError:
+        return False
+    return True
+
+
+def _from_note(about: Mapping[str, Any]) -> StoredScene:
     time = datetime.fromisoformat(about["time"])
     acquisition = Acquisition(time, about["bperp_m"], about["temperature_c"])
     return StoredScene(

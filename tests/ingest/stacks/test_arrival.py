@@ -11,7 +11,7 @@ from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.service import run_once
 from sinkwatch.ingest import SceneStore, track_folder
 from sinkwatch.ingest.formats.base import NoGridYetError
-from sinkwatch.ingest.store.grids import _load
+from sinkwatch.ingest.store.grids import load_grid
 from tests.ingest.stacks.truth import DATES, hill, inbox_of, orbit
 from tests.ingest.stacks.writers import write_dimap, write_export, write_gamma, write_isce
 
@@ -41,7 +41,7 @@ def test_a_later_date_is_added_and_changes_no_other(
     def stored():
         run_once(site, Control())
         folder = track_folder(site.state_folder, "main")
-        return SceneStore(folder, *_load(folder / "geometry.npz")).scenes()
+        return SceneStore(folder, *load_grid(folder / "geometry.npz")).scenes()
 
     before = stored()
     shutil.rmtree(tmp_path / "data")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import Geod
 
-from sinkwatch.ingest.series.store import Part, Parts, Series
+from sinkwatch.ingest.series.store import REGISTER_FILE, Part, Parts, Series
 from sinkwatch.ingest.series.viewing import SENTINEL_1_WAVELENGTH_M, Places, Stated, make_geometry
 from sinkwatch.ingest.store.files import read_file, write_file
 from sinkwatch.values import Floats, Ints
@@ -82,7 +82,7 @@ def compose(parts: Parts, stated: Stated) -> Series:
             passes[time.date()] = max(passes.get(time.date(), (time, ""))[0], time), part.source
     days = {day: k for k, day in enumerate(sorted(passes))}
 
-    register = Register(parts.folder / "points.npz")
+    register = Register(parts.folder / REGISTER_FILE)
     motion_mm, places = np.zeros((len(days), 0), np.float32), np.zeros((len(_PLACE), 0))
     for part in releases:
         arrays = part.load()

@@ -5,7 +5,8 @@ CREATE TABLE sinkwatch.point (
     generation integer NOT NULL,
     slot integer NOT NULL,
     track text NOT NULL,
-    CONSTRAINT point_place UNIQUE (track, "row", col, generation)
+    -- Checked at a statement's end, so that a rebuild can shift all of a track's points.
+    CONSTRAINT point_place UNIQUE (track, "row", col, generation) DEFERRABLE
 );
 
 CREATE TABLE sinkwatch.point_batch (

@@ -15,7 +15,12 @@ CREATE TABLE sinkwatch.track (
     checkpoint_sha256 text,
     scenes_processed integer NOT NULL DEFAULT 0,
     results_version bigint NOT NULL DEFAULT 0,
-    datum_digest text
+    datum_digest text,
+    outdated text,
+    warnings text[] NOT NULL DEFAULT '{}',
+    excluded_scenes date[] NOT NULL DEFAULT '{}',
+    rebuild_request text,
+    origin integer[] NOT NULL DEFAULT '{0,0}'
 );
 
 CREATE TABLE sinkwatch.scene (
