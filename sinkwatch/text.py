@@ -7,6 +7,9 @@ import re
 from pathlib import Path
 from typing import Any
 
+from sinkwatch.limits import MAX_TEXT_BYTES
+from sinkwatch.machine import unreadable
+
 log = logging.getLogger(__name__)
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
@@ -29,8 +32,11 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gb18030", "cp949", "cp950"),
 )
-# Far above any typed file or drawn outline; a raster named by mistake is not read whole.
-MAX_TEXT_BYTES = 64 * 2**20
+# A declaration or comments may come first.
+_HTML_START = re.compile(
+    r"\s*+(?:<\?xml[^>]*+>\s*+|<!--[^>]*+>\s*+)*+<(!doctype\s+html|html|head|body)\b", re.IGNORECASE
+)
+HTML_PAGE = "is an HTML page, probably from a failed download"
 
 
 class TextError(ValueError):
@@ -46,7 +52,7 @@ def read_text(path: Path, *, growing: bool = False) -> str:
         with path.open("rb") as file:
             data = file.read(MAX_TEXT_BYTES + 1)
     except OSError as error:
-        raise TextError(f"cannot be read: {error.strerror}") from error
+        raise TextError(unreadable(path, error)) from error
     if len(data) > MAX_TEXT_BYTES:
         raise TextError(f"is larger than {MAX_TEXT_BYTES >> 20} MiB, too large for a text file")
     text = _decode_unicode(data, growing)
@@ -66,7 +72,7 @@ def read_json(path: Path) -> Any:
     if not text:
         raise TextError("is empty")
     if looks_like_html(text):
-        raise TextError("is an HTML page, probably from a failed download")
+        raise TextError(HTML_PAGE)
     try:
         return json.loads(text, object_pairs_hook=_with_plain_keys)
     except json.JSONDecodeError as error:
@@ -80,8 +86,9 @@ def read_json(path: Path) -> Any:
         raise TextError("is not valid JSON: nested too deeply, or a number is too long") from error
 
 
-def looks_like_html(start: str) -> bool:
-    return re.match(r"\s*<(!doctype\s+html|html|head|body)\b", start, re.IGNORECASE) is not None
+def looks_like_html(start: str | bytes) -> bool:
+    text = start.decode("utf-8-sig", "replace") if isinstance(start, bytes) else start
+    return _HTML_START.match(text) is not None
 
 
 class Repeated(list[Any]):

@@ -15,11 +15,12 @@ from waitress import create_server, wasyncore
 
 from sinkwatch.addresses import link_to
 from sinkwatch.dashboard import api
-from sinkwatch.dashboard.api import MAX_POST_BYTES, PostReadings
+from sinkwatch.dashboard.api import PostReadings
 from sinkwatch.dashboard.app import create_app
 from sinkwatch.dashboard.safety import Keyring, Reach, protect
 from sinkwatch.errors import UnavailableError, UserError
 from sinkwatch.health import Pulse
+from sinkwatch.limits import MAX_REQUEST_BYTES
 
 log = logging.getLogger(__name__)
 
@@ -95,10 +96,12 @@ def serve(
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     with _listen(reach.host, port) as listener:
         channels: dict[int, Any] = {}
-        # Waitress takes in a whole body before any route sees it. A near miss gets the API's words.
-        limit = 4 * MAX_POST_BYTES
         server = create_server(
-            app, map=channels, sockets=[listener], max_request_body_size=limit, threads=THREADS
+            app,
+            map=channels,
+            sockets=[listener],
+            max_request_body_size=MAX_REQUEST_BYTES,
+            threads=THREADS,
         )
         stopping = threading.Event()
 

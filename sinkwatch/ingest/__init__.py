@@ -2,6 +2,7 @@
 
 from sinkwatch.ingest.areas import Area, area_mask, read_area
 from sinkwatch.ingest.assets.read import read_assets
+from sinkwatch.ingest.files.faults import MachineFaultError
 from sinkwatch.ingest.formats.base import (
     Entry,
     FileChangedError,
@@ -31,6 +32,7 @@ __all__ = [
     "GridChangedError",
     "Inbox",
     "Listing",
+    "MachineFaultError",
     "NoGridYetError",
     "Put",
     "Recognised",

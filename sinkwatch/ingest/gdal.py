@@ -2,10 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 import rasterio
@@ -14,14 +13,17 @@ from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from sinkwatch.errors import RefusedFileError
-from sinkwatch.text import TextError, looks_like_html, read_text
+from sinkwatch.ingest.files.faults import file_start, reading
+from sinkwatch.ingest.files.vrt import Source, is_vrt, sources_of
+from sinkwatch.ingest.files.zips import ZIP_START
+from sinkwatch.limits import MAX_BLOCK_BYTES, MAX_RASTER_SIDE
 
 # Pixels in a row with nothing between them, so the header tells the least size of the file.
 _FLAT_DRIVERS = ("ENVI", "EHdr", "ISCE", "ROI_PAC")
 # The drivers for complex or floating-point pixels that read a file's own data. Those left out
 # are web services, and catalogues that open whatever they name.
 _DRIVERS = (
-    *("GTiff", "HFA", "netCDF", "HDF5", "HDF5Image", "NITF", "PCIDSK", "VICAR", "PAux", "MFF"),
+    *("GTiff", "HFA", "netCDF", "HDF5", "HDF5Image", "NITF", "VICAR", "PAux", "MFF"),
     *("COSAR", "GFF", "SAR_CEOS", "JAXAPALSAR", *_FLAT_DRIVERS),
     *("SRTMHGT", "AAIGrid", "DTED", "USGSDEM", "GTX", "GSBG", "GS7BG", "XYZ", "RRASTER", "SAGA"),
 )
@@ -29,64 +31,150 @@ _DRIVERS = (
 CACHE_BYTES = 32 * 2**20
 _OPTIONS = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",  # shuts GDAL's network file systems
+    # Should a file slip past the checks below, a request fails on this before it connects.
+    "GDAL_HTTP_PROXY": "none://",
+    "GDAL_HTTPS_PROXY": "none://",
+    "VRT_NUM_THREADS": 1,  # other threads would not have these options
     "GDAL_VRT_ENABLE_PYTHON": "NO",
     "GDAL_CACHEMAX": CACHE_BYTES,
 }
+_TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 # A file that starts like one of these formats and does not open is broken, not foreign.
-_KNOWN_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89HDF", b"EHFA", b"NITF")
-# As much of a file's start as GDAL looks at to tell its format.
-_HEADER_BYTES = 1024
+_KNOWN_STARTS = (*_TIFF_STARTS, b"\x89HDF", b"EHFA", b"NITF")
+# How the descriptions of services and catalogues start. Pixels spell it once in 100,000 files.
+_SERVICE = re.compile(rb'<[A-Za-z_:]{7}|"stac_|DatasetHeader')
 # Looking up this many takes some 50 ms. Of more, the last are checked: they are written last.
 MAX_CHECKED_BLOCKS = 10_000
-# Real VRTs nest once or twice; more is a loop.
-MAX_VRT_DEPTH = 4
 _TRUNCATED = "is truncated or damaged"
 _COPY_AGAIN = "copy it again"
 
 
 @contextmanager
-def open_raster(path: Path, _depth: int = 0) -> Iterator[DatasetReader]:
-    """The raster, open for reading. Any failure, also while reading, is a RefusedFileError."""
-    header = _header(path)
-    is_vrt = b"<VRTDataset" in header
-    if is_vrt:
-        _check_vrt(path, _depth)
+def open_raster(path: Path) -> Iterator[DatasetReader]:
+    """The raster, open for reading. A fault of the file, also while reading, refuses it."""
+    with reading(path):
+        sources = list(dict.fromkeys(sources_of(path)))
+        for source in reversed(sources):  # a VRT after those that it names
+            _check_source(source)
+        with _open(path, [source.path for source in sources]) as dataset:
+            yield dataset
+
+
+@contextmanager
+def open_zipped_tiff(path: Path, member: str) -> Iterator[DatasetReader]:
+    """In place, and without any of the files beside it."""
+    try:
+        with (
+            rasterio.Env(**_OPTIONS, GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"),
+            _dataset(f"/vsizip/{path.absolute()}/{member}", ["GTiff"]) as dataset,
+        ):
+            _check_limits(dataset, path)
+            yield dataset
+    except RasterioError as error:
+        _rule_out_machine(error, [path])
+        cause = f"lacks {member}, or it is damaged; copy the zip again"
+        raise RefusedFileError(path, cause) from error
+
+
+@contextmanager
+def _open(path: Path, sources: Sequence[Path] = ()) -> Iterator[DatasetReader]:
+    start = file_start(path)
+    if re.search("[\ud800-\udfff]", str(path)):
+        raise RefusedFileError(path, "has a name that is not UTF-8; rename it")
+    if not start.startswith(_TIFF_STARTS):
+        # Imported here because it is slow to load and seldom needed.
+        from sinkwatch.ingest.files.hdf5 import check_self_contained
+
+        check_self_contained(path)
     with rasterio.Env(**_OPTIONS):
         try:
-            with warnings.catch_warnings():
-                # Radar grids have no map transform.
-                warnings.simplefilter("ignore", NotGeoreferencedWarning)
-                dataset = DatasetReader(path.absolute(), driver=["VRT"] if is_vrt else _DRIVERS)
+            dataset = _dataset(path.absolute(), ["VRT"] if is_vrt(start) else _DRIVERS)
         except RasterioError as error:
-            raise RefusedFileError(path, _why_unopened(header, error)) from error
+            _rule_out_machine(error, [path] if start.startswith(_KNOWN_STARTS) else [])
+            raise RefusedFileError(path, _why_unopened(start, error)) from error
         with dataset:
             try:
+                _check_limits(dataset, path)
+                if dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS"):
+                    raise RefusedFileError(path, "names an OVERVIEW_FILE, which is not followed")
                 _check_whole(dataset, path)
                 yield dataset
             except RasterioError as error:
+                _rule_out_machine(error, [path, *sources])
                 cause = f"{_TRUNCATED}: some of its pixels cannot be read; {_COPY_AGAIN}"
                 raise RefusedFileError(path, cause) from error
 
 
-def _header(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            header = file.read(_HEADER_BYTES)
-    except OSError as error:
-        raise RefusedFileError(path, f"cannot be read: {error.strerror}") from error
-    if not header:
-        raise RefusedFileError(path, "is empty")
-    if looks_like_html(header.decode("utf-8-sig", "replace")):
-        raise RefusedFileError(path, "is an HTML page, probably from a failed download")
-    return header
+def _dataset(name: Path | str, drivers: Sequence[str]) -> DatasetReader:
+    with warnings.catch_warnings():
+        # Radar grids have no map transform.
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        return DatasetReader(name, driver=drivers)
 
 
-def _why_unopened(header: bytes, error: RasterioError) -> str:
-    if header.startswith(_KNOWN_STARTS) or "too small" in str(error):
+def _check_source(source: Source) -> None:
+    if not source.path.is_file():
+        raise RefusedFileError(source.vrt, f"points to {source.path.name}, which is not there")
+    start = file_start(source.path)
+    if source.raw_bytes is not None:
+        _check_size(source.path, source.raw_bytes)
+        return
+    # GDAL opens it with all its drivers, and those for services come before the flat ones.
+    if not is_vrt(start) and _SERVICE.search(start.partition(b"\0")[0]):
+        raise RefusedFileError(source.vrt, f"points to {source.path.name}, which is no raster")
+    check_side_cars(source.path)
+    with _open(source.path):
+        pass
+
+
+def check_side_cars(path: Path) -> None:
+    """Before a raster's overviews, mask or files are asked for, which GDAL opens as anything."""
+    for suffix in (".ovr", ".OVR", ".msk", ".MSK"):
+        if (side_car := path.with_name(path.name + suffix)).exists():
+            if not file_start(side_car).startswith((*_TIFF_STARTS, b"EHFA")):
+                raise RefusedFileError(side_car, "is a side-car that is no TIFF; remove it")
+            check_side_cars(side_car)
+            with _open(side_car):
+                pass
+
+
+def _rule_out_machine(error: RasterioError, files: Sequence[Path]) -> None:
+    """GDAL reports a failing disk as damage, so the files are read through to meet it here."""
+    cause: BaseException | None = error
+    while cause is not None:
+        if type(cause).__name__ == "CPLE_OutOfMemoryError":
+            raise MemoryError(str(cause))
+        cause = cause.__cause__
+    for path in files:
+        with reading(path), path.open("rb") as file:
+            while file.read(2**20):
+                pass
+
+
+def _why_unopened(start: bytes, error: RasterioError) -> str:
+    if start.startswith(_KNOWN_STARTS) or "too small" in str(error):
         return f"{_TRUNCATED}; {_COPY_AGAIN}"
-    if header.startswith((b"PK\3\4", b"\x1f\x8b")):
+    if start.startswith((ZIP_START, b"\x1f\x8b")):
         return "is a compressed archive; unpack it"
     return "is not a raster that can be read, or its header file (.hdr, .xml, .rsc) is missing"
+
+
+def _pixel_bytes(dataset: DatasetReader) -> int:
+    return sum(4 if kind == "complex_int16" else np.dtype(kind).itemsize for kind in dataset.dtypes)
+
+
+def check_sides(shape: tuple[int, int], path: Path) -> None:
+    if max(shape) > MAX_RASTER_SIDE:
+        size = f"{shape[0]:,} rows × {shape[1]:,} columns"
+        raise RefusedFileError(path, f"has {size}, and may have {MAX_RASTER_SIDE:,} of each")
+
+
+def _check_limits(dataset: DatasetReader, path: Path) -> None:
+    check_sides(dataset.shape, path)
+    block_pixels = max((rows * cols for rows, cols in dataset.block_shapes), default=0)
+    if block_pixels * _pixel_bytes(dataset) > MAX_BLOCK_BYTES:
+        cause = f"is stored in blocks of over {MAX_BLOCK_BYTES >> 20} MiB; write it in tiles"
+        raise RefusedFileError(path, cause)
 
 
 def _check_whole(dataset: DatasetReader, path: Path) -> None:
@@ -99,13 +187,9 @@ def _check_whole(dataset: DatasetReader, path: Path) -> None:
         # GDAL reads what is missing from these as zeros.
         envi = dataset.tags(ns="ENVI")
         if envi.get("file_compression", "0") == "0":
-            pixel_bytes = sum(
-                4 if dtype == "complex_int16" else np.dtype(dtype).itemsize
-                for dtype in dataset.dtypes
-            )
             offset = envi.get("header_offset", "0")
             start = int(offset) if offset.isdecimal() else 0
-            _check_size(path, start + dataset.height * dataset.width * pixel_bytes)
+            _check_size(path, start + dataset.height * dataset.width * _pixel_bytes(dataset))
     dataset.read(dataset.count, window=Window(dataset.width - 1, dataset.height - 1, 1, 1))
 
 
@@ -125,77 +209,6 @@ def _tiff_end(dataset: DatasetReader) -> int:
 
 
 def _check_size(path: Path, needed_bytes: int) -> None:
-    try:
-        size = path.stat().st_size
-    except OSError as error:
-        raise RefusedFileError(path, f"cannot be read: {error.strerror}") from error
-    if size < needed_bytes:
+    if (size := path.stat().st_size) < needed_bytes:
         cause = f"is truncated: it has {size:,} of {needed_bytes:,} bytes; {_COPY_AGAIN}"
         raise RefusedFileError(path, cause)
-
-
-def _check_vrt(path: Path, depth: int) -> None:
-    """GDAL opens whatever a VRT names, so each name is checked before GDAL sees the file."""
-    if depth >= MAX_VRT_DEPTH:
-        raise RefusedFileError(path, "is a VRT that refers to itself or is nested too deeply")
-    root = _parse_vrt(path)
-    if "subclass" in _fields(root):
-        raise RefusedFileError(path, "is a warped or processed VRT; write it out as a GeoTIFF")
-    for element in root.iter():
-        fields = _fields(element)
-        if {"sourcedataset", "vrtdataset", "openoptions"} & fields.keys():
-            raise RefusedFileError(path, "is a VRT with nested settings; write it out as a GeoTIFF")
-        for source in _sources(element, path):
-            if fields.get("subclass", "").lower() == "vrtrawrasterband":
-                _check_size(source, _raw_end(_fields(root), fields))
-            else:
-                with open_raster(source, depth + 1):
-                    pass
-
-
-def _parse_vrt(path: Path) -> ElementTree.Element:
-    try:
-        text = read_text(path)
-        if "<!DOCTYPE" in text:
-            raise RefusedFileError(path, "is a VRT with a DOCTYPE; remove that")
-        return ElementTree.fromstring(text.strip())
-    except (TextError, ElementTree.ParseError) as error:
-        raise RefusedFileError(path, f"{_TRUNCATED}: {error}") from error
-
-
-def _name(tag: str) -> str:
-    return tag.rpartition("}")[2].lower()
-
-
-def _fields(element: ElementTree.Element) -> dict[str, str]:
-    """GDAL takes attributes and child elements alike, in any letter case."""
-    children = {_name(child.tag): child.text or "" for child in element}
-    return children | {_name(key): value for key, value in element.items()}
-
-
-def _sources(element: ElementTree.Element, vrt: Path) -> Iterator[Path]:
-    named = [(value, "0") for key, value in element.items() if _name(key) == "sourcefilename"]
-    for child in element:
-        if _name(child.tag) == "sourcefilename":
-            # GDAL's default for raw bands is 1, and for all other sources 0.
-            default = "1" if _name(element.tag) == "vrtrasterband" else "0"
-            named.append((child.text or "", _fields(child).get("relativetovrt", default)))
-    for name, relative in named:
-        layer = re.fullmatch(r'(?:NETCDF|HDF5):"?([^"]+?)"?:[\w/]+', name)
-        file = layer[1] if layer else name
-        if "://" in file or re.match(r"\s*(/vsi|[<{]|\w{2,}:)", file):
-            raise RefusedFileError(vrt, "points to a URL or archive; only local files are read")
-        source = Path(file) if relative == "0" else vrt.parent / file
-        if not source.is_file():
-            raise RefusedFileError(vrt, f"points to {source.name}, which is not there")
-        yield source
-
-
-def _raw_end(dataset: dict[str, str], band: dict[str, str]) -> int:
-    """Where a raw band's last pixel starts, plus one; 0 if the VRT does not say."""
-    try:
-        rows, cols = int(dataset["rasterysize"]), int(dataset["rasterxsize"])
-        last = (rows - 1) * int(band["lineoffset"]) + (cols - 1) * int(band["pixeloffset"])
-        return int(band.get("imageoffset", "0")) + last + 1
-    except (KeyError, ValueError):
-        return 0

@@ -16,7 +16,8 @@ from rasterio.windows import Window
 
 from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest.areas import Area, extent_of, no_overlap
-from sinkwatch.ingest.gdal import open_raster
+from sinkwatch.ingest.gdal import check_side_cars, open_raster
+from sinkwatch.limits import MAX_GEOMETRY_PIXELS, MAX_RASTER_PIXELS
 from sinkwatch.values import Floats, Geometry, Mask
 
 BANDS = ("lon", "lat", "height", "incidence", "heading", "slant_range")
@@ -100,11 +101,20 @@ def read_grid(path: Path, area: Area | None, *, wavelength_m: float, multilooked
     return Grid(geometry, full_shape)
 
 
+def check_window(shape: tuple[int, int], most_pixels: int, of: str) -> None:
+    if shape[0] * shape[1] > most_pixels:
+        raise UserError(
+            f"the ground to read spans {shape[0]:,} × {shape[1]:,} pixels of {of}, and at most "
+            f"{most_pixels:,} can be monitored; set [site] area to the part that matters"
+        )
+
+
 def source_files(path: Path) -> list[Path]:
     """All that a raster is read from, such as its header or a VRT's sources."""
     files = [path.absolute()]
     for file in files:  # grows as it goes
         with suppress(RefusedFileError), open_raster(file) as dataset:
+            check_side_cars(file)
             named = (Path(os.path.normpath(name)) for name in dataset.files)
             files += [source for source in named if source not in files]
     return files
@@ -187,6 +197,11 @@ def _find_window(
     dataset: DatasetReader, bands: dict[str, int], area: Area | None, path: Path
 ) -> tuple[Window, Mask]:
     """And which of its pixels lie in the area."""
+    if area is None:
+        _check_window(dataset.shape, path)
+    if dataset.height * dataset.width > MAX_GEOMETRY_PIXELS:
+        cause = f"has more than {MAX_GEOMETRY_PIXELS:,} pixels; crop it and the scenes"
+        raise RefusedFileError(path, cause)
     in_row, in_col = np.zeros(dataset.height, bool), np.zeros(dataset.width, bool)
     extents, found = [], []
     for part in _parts(dataset, Window(0, 0, dataset.width, dataset.height)):
@@ -210,11 +225,16 @@ def _find_window(
         raise no_overlap(area, extent_of(corners[:, 0], corners[:, 1]), f"the geometry {path}")
     rows, cols = np.flatnonzero(in_row).tolist(), np.flatnonzero(in_col).tolist()
     window = Window.from_slices((rows[0], rows[-1] + 1), (cols[0], cols[-1] + 1))
+    _check_window((window.height, window.width), path)
     inside = np.zeros((window.height, window.width), bool)
     for part, wanted in found:
         shared = part.intersection(window)
         inside[_within(shared, window)] = wanted[_within(shared, part)]
     return window, inside
+
+
+def _check_window(shape: tuple[int, int], path: Path) -> None:
+    check_window(shape, MAX_RASTER_PIXELS, f"the geometry {path}")
 
 
 def _within(part: Window, whole: Window) -> tuple[slice, slice]:

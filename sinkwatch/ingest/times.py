@@ -33,7 +33,11 @@ class AmbiguousDateError(ValueError):
 
 def parse_time(text: str) -> datetime:
     """The time in UTC, which is also assumed where no zone is given. Else a ValueError says why."""
-    moment = parse_clock(text)
+    return in_radar_era(parse_clock(text))
+
+
+def in_radar_era(moment: datetime) -> datetime:
+    """In UTC, or a ValueError."""
     if not FIRST_YEAR <= moment.year <= LAST_YEAR:
         raise ValueError(f"has the year {moment.year}")
     return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)

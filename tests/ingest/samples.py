@@ -58,3 +58,17 @@ def write_scene(inbox, stem="a", pixels=None, time="2023-01-05T17:45:00Z", suffi
     inbox.mkdir(parents=True, exist_ok=True)
     (inbox / f"{stem}.json").write_text(json.dumps({"time": time}))
     return write_raster(inbox / f"{stem}{suffix}", [image() if pixels is None else pixels], **how)
+
+
+def write_vrt(path, source, raw=False):
+    name = f'<SourceFilename relativeToVRT="1">{source}</SourceFilename>'
+    layout = f"<PixelOffset>8</PixelOffset><LineOffset>{8 * SHAPE[1]}</LineOffset>"
+    band = (
+        f'subClass="VRTRawRasterBand">{name}{layout}'
+        if raw
+        else f"><SimpleSource>{name}</SimpleSource>"
+    )
+    path.write_text(
+        f'<VRTDataset rasterXSize="{SHAPE[1]}" rasterYSize="{SHAPE[0]}">'
+        f'<VRTRasterBand band="1" dataType="CFloat32" {band}</VRTRasterBand></VRTDataset>'
+    )

@@ -1,8 +1,6 @@
 import os
 import shutil
-import threading
 from datetime import UTC, datetime
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
@@ -12,13 +10,13 @@ from sinkwatch.ingest import FileChangedError, SettleTracker, read_area
 from sinkwatch.ingest.formats.raster import inbox as raster
 from tests.ingest.samples import (
     BOX,
-    SHAPE,
     WINDOW,
     grid_of,
     image,
     write_geometry,
     write_raster,
     write_scene,
+    write_vrt,
 )
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -42,20 +40,6 @@ def only_entry(inbox):
 
 def read(inbox, grid):
     return raster.read(only_entry(inbox), grid)
-
-
-def write_vrt(path, source, raw=False):
-    name = f'<SourceFilename relativeToVRT="1">{source}</SourceFilename>'
-    layout = f"<PixelOffset>8</PixelOffset><LineOffset>{8 * SHAPE[1]}</LineOffset>"
-    band = (
-        f'subClass="VRTRawRasterBand">{name}{layout}'
-        if raw
-        else f"><SimpleSource>{name}</SimpleSource>"
-    )
-    path.write_text(
-        f'<VRTDataset rasterXSize="{SHAPE[1]}" rasterYSize="{SHAPE[0]}">'
-        f'<VRTRasterBand band="1" dataType="CFloat32" {band}</VRTRasterBand></VRTDataset>'
-    )
 
 
 def test_listing_pairs_files_and_tells_what_waits(inbox):
@@ -128,45 +112,6 @@ def test_a_vrt_may_name_a_local_raster_but_not_itself(inbox, grid, tmp_path):
     write_vrt(inbox / "a.vrt", "a.vrt")
     with pytest.raises(RefusedFileError, match="refers to itself"):
         read(inbox, grid)
-
-
-@pytest.fixture
-def web():
-    requests = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            requests.append(self.path)
-            self.send_error(404)
-
-        do_HEAD = do_GET
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/a.tif", requests
-        server.shutdown()
-
-
-@pytest.mark.parametrize("source", ["{}", "/vsicurl/{}", "/vsicurl_streaming/{}", "../inner.vrt"])
-def test_a_file_that_points_to_a_url_fetches_nothing(inbox, grid, web, source):
-    url, requests = web
-    (inbox / "a.json").touch()
-    write_vrt(inbox.parent / "inner.vrt", f"/vsicurl/{url}")
-    write_vrt(inbox / "a.tif", source.format(url))
-    with pytest.raises(RefusedFileError, match="points to a URL"):
-        read(inbox, grid)
-    assert requests == []
-
-
-def test_a_web_service_description_fetches_nothing(inbox, grid, web):
-    url, requests = web
-    (inbox / "a.json").touch()
-    (inbox / "a.tif").write_text(
-        f"<GDAL_WMTS><GetCapabilitiesUrl>{url}</GetCapabilitiesUrl></GDAL_WMTS>"
-    )
-    with pytest.raises(RefusedFileError, match="not a raster"):
-        read(inbox, grid)
-    assert requests == []
 
 
 def test_values_that_are_no_data_become_zero(inbox, grid):

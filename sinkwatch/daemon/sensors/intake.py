@@ -21,7 +21,14 @@ from sinkwatch.db.ground.merge import Merged, merge, span_of
 from sinkwatch.db.ground.sources import Source
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ground import SensorFile
-from sinkwatch.ingest import Entry, FileChangedError, Listing, SensorInbox, SettleTracker
+from sinkwatch.ingest import (
+    Entry,
+    FileChangedError,
+    Listing,
+    MachineFaultError,
+    SensorInbox,
+    SettleTracker,
+)
 
 log = logging.getLogger(__name__)
 
@@ -60,6 +67,7 @@ def take_files(engine: Engine, feed: SensorFeed, control: Control) -> Listing:
     """Store or refuse every file that has settled. Returns what is left in the inbox to read."""
     listing = feed.inbox.scan()
     feed.warnings.report("inbox", [listing.problem] if listing.problem else [])
+    faults: list[MachineFaultError] = []
     withdrawn = True
     while withdrawn:  # what one file takes back, an outranked one may give instead
         ledger = _read_ledger(engine, listing)
@@ -71,6 +79,10 @@ def take_files(engine: Engine, feed: SensorFeed, control: Control) -> Listing:
                 del left[entry.name]
             except FileChangedError:
                 log.info("sensors: %s is still changing", entry.name)
+            except MachineFaultError as error:  # the others go on, and this waits for the next poll
+                faults.append(error)
+    if faults:
+        raise faults[0]
     return replace(listing, entries=tuple(left.values()))
 
 

@@ -11,10 +11,10 @@ import numpy as np
 import shapely
 
 from sinkwatch.config.sensors import matches
+from sinkwatch.limits import MAX_FEATURES
+from sinkwatch.machine import unreadable
 from sinkwatch.text import TextError, read_json
 
-# A large city's centre; each becomes an asset that is checked on every pass.
-MAX_FEATURES = 100_000
 _SQLITE_START = b"SQLite format 3\0"
 _FOREIGN_SUFFIXES = (".shp", ".kml", ".kmz", ".dxf", ".dwg", ".gml", ".vrt", ".zip", ".csv")
 _EXPORT = "export it as GeoJSON or GeoPackage"
@@ -42,7 +42,7 @@ def read_layer(path: Path, layer: str | None) -> Layer:
         with path.open("rb") as file:
             start = file.read(len(_SQLITE_START))
     except OSError as error:
-        raise FeatureError(f"cannot be read: {error.strerror}") from error
+        raise FeatureError(unreadable(path, error)) from error
     if start == _SQLITE_START:
         return _read_geopackage(path, layer)
     if path.suffix.lower() in _FOREIGN_SUFFIXES:
@@ -75,6 +75,7 @@ def _read_geojson(document: Any) -> Layer:
             AttributeError,
             LookupError,
             OverflowError,
+            RecursionError,
             TypeError,
             ValueError,
             shapely.errors.GEOSException,

@@ -12,8 +12,8 @@ import requests
 from sinkwatch.errors import RefusedFileError, UnavailableError
 from sinkwatch.ingest.download.catalogue import Offer
 from sinkwatch.ingest.download.service import cause_of
+from sinkwatch.ingest.files.hdf5 import open_hdf5
 from sinkwatch.ingest.formats.sentinel1.markup import parse_file
-from sinkwatch.ingest.formats.tiled.hdf5 import open_hdf5
 from sinkwatch.ingest.gdal import open_raster
 
 # ASF answers 202 while it cuts a burst from its product; its own client waits this long.

@@ -1,5 +1,6 @@
 """What every scene format offers."""
 
+import errno
 import hashlib
 import os
 import stat
@@ -12,6 +13,8 @@ from typing import Protocol
 
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.areas import Area, Box
+from sinkwatch.ingest.files.faults import NoGridYetError as NoGridYetError
+from sinkwatch.ingest.files.faults import reading
 from sinkwatch.ingest.geometry import Grid
 from sinkwatch.values import Acquisition, Complexes
 
@@ -23,10 +26,6 @@ _TEMPORARY_ENDS = (
 
 class FileChangedError(RefusedFileError):
     """The scene changed or vanished after it was listed. It is not bad: list it again."""
-
-
-class NoGridYetError(Exception):
-    """The inbox lacks what a grid is made from. The message follows "waits for"."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +41,7 @@ class Entry:
     signature: str  # changes whenever one of the files does
     modified: datetime  # of the newest file
     part: str = ""  # which of the product's dates, as the reader names them
+    linked: tuple[Path, ...] = ()  # what a VRT among the files names; these may be missing
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,7 @@ class Scene:
     pixels: Complexes  # the grid's window, complex64; 0 where there is no data
     bperp_m: float | None = None  # replaces the one that `peek` gave
     alignment_residual_px: float | None = None  # RMS, if the reader aligned it
+    lacks: str = ""  # the area's bursts or frames that the pass came without
 
 
 @dataclass(frozen=True)
@@ -118,22 +119,30 @@ class SceneFormat(Inbox, Protocol):
 
 
 def make_entry(
-    files: Mapping[Path, os.stat_result], name: str | None = None, part: str = ""
+    files: Mapping[Path, os.stat_result],
+    name: str | None = None,
+    part: str = "",
+    linked: Sequence[Path] = (),
 ) -> Entry:
     """The entry for these files, the main one first. It is named `name`, or after that file."""
     # The change time gives away a copy that keeps both size and modification time.
-    marks = [(path.name, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for path, s in files.items()]
+    marked = {**files, **stat_files(filter(os.path.isfile, linked))}
+    marks = [(path.name, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for path, s in marked.items()]
     return Entry(
         name=printable((name or next(iter(files)).name) + (f" [{part}]" if part else "")),
         files=tuple(files),
         signature=hashlib.sha256(ascii(marks).encode()).hexdigest()[:32],
         modified=datetime.fromtimestamp(max(s.st_mtime for s in files.values()), UTC),
         part=part,
+        linked=tuple(linked),
     )
 
 
 def stat_files(paths: Iterable[Path]) -> dict[Path, os.stat_result]:
-    """For `make_entry`. A folder stands for the files below it; what has vanished is left out."""
+    """For `make_entry`. A folder stands for the files below it; what has vanished is left out.
+
+    So is a link that leads nowhere or in a circle, which must not hide the files beside it.
+    """
     files: dict[Path, os.stat_result] = {}
     for path in paths:
         try:
@@ -143,8 +152,9 @@ def stat_files(paths: Iterable[Path]) -> dict[Path, os.stat_result]:
                 files |= stat_files(p for p in below if p.is_file())
             else:
                 files[path] = status
-        except FileNotFoundError:
-            continue
+        except OSError as error:
+            if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP):
+                raise
     return files
 
 
@@ -163,9 +173,13 @@ def printable(name: str) -> str:
 
 @contextmanager
 def unchanged(entry: Entry) -> Iterator[None]:
-    """Discards what was read, or the refusal, if the files are no longer as they were listed."""
+    """Discards what was read, or the refusal, if the files are no longer as they were listed.
+
+    Whatever else fails within is a refusal too, or a MachineFaultError.
+    """
     try:
-        yield
+        with reading(entry.files[0]):
+            yield
     except RefusedFileError:
         _check_unchanged(entry)
         raise
@@ -174,7 +188,8 @@ def unchanged(entry: Entry) -> Iterator[None]:
 
 def _check_unchanged(entry: Entry) -> None:
     try:
-        signature = make_entry({path: path.stat() for path in entry.files}).signature
+        files = {path: path.stat() for path in entry.files}
+        signature = make_entry(files, linked=entry.linked).signature
     except OSError:
         signature = None
     if signature != entry.signature:

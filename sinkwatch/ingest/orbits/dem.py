@@ -17,7 +17,7 @@ from sinkwatch.config.tracks import MAX_GEOID_M
 from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest.areas import Box
 from sinkwatch.ingest.crs import WGS84
-from sinkwatch.ingest.gdal import open_raster
+from sinkwatch.ingest.gdal import check_side_cars, open_raster
 from sinkwatch.ingest.geometry import MAX_HEIGHT_M, MIN_HEIGHT_M
 from sinkwatch.values import Floats, Mask
 
@@ -127,10 +127,15 @@ def _geoid_under(dem: Dem, path: Path) -> Floats:
 def _read(path: Path, box: Box, what: str, least_m: float, most_m: float) -> tuple[Dem, CRS]:
     try:
         with open_raster(path) as dataset:
+            check_side_cars(path)
             if dataset.transform.is_identity or not dataset.count:
                 raise RefusedFileError(path, "has no map coordinates; export it as a GeoTIFF")
-            crs = _crs(dataset.crs, dataset.bounds, path)
-            to_crs = Transformer.from_crs(WGS84, crs.to_2d(), always_xy=True)
+            try:
+                crs = _crs(dataset.crs, dataset.bounds, path)
+                to_crs = Transformer.from_crs(WGS84, crs.to_2d(), always_xy=True)
+            except ProjError as error:
+                cause = "has a CRS that cannot be turned into WGS 84"
+                raise RefusedFileError(path, cause) from error
             transform = dataset.transform
             if crs.is_geographic and box[2] < dataset.bounds.left:  # longitudes from 0 to 360
                 transform = Affine(*transform[:2], transform.c - 360, *transform[3:6])
@@ -140,8 +145,6 @@ def _read(path: Path, box: Box, what: str, least_m: float, most_m: float) -> tup
             heights = raw.astype(np.float32).filled(np.nan) * dataset.scales[0] + dataset.offsets[0]
     except RefusedFileError as error:
         raise UserError(f"the {what} {error.path} {error.cause}") from error
-    except ProjError as error:
-        raise UserError(f"the {what} {path} has a CRS that cannot be turned into WGS 84") from error
     if len(crs.axis_info) == 3:
         heights *= crs.axis_info[2].unit_conversion_factor  # feet
     known = (heights >= least_m) & (heights <= most_m)

@@ -16,6 +16,8 @@ MIN_VECTORS = 4
 SPLINE_DEGREE = 7
 # From below the ground to beyond geostationary orbit; outside, the unit is not metres.
 MIN_RADIUS_M, MAX_RADIUS_M = 6.3e6, 5e7
+# As a share of the speed. Velocities in a frame that does not turn miss by up to 0.07.
+MAX_VELOCITY_MISS = 0.1
 
 
 class Orbit:
@@ -42,6 +44,10 @@ class Orbit:
             raise ValueError("its orbit's positions are not metres from the Earth's centre")
         self._position = _spline(self.time_s, self.position_m)
         self._velocity = _spline(self.time_s, self.velocity_m_s)
+        speed_m_s = np.median(np.linalg.norm(self.velocity_m_s, axis=1))
+        miss_m_s = np.linalg.norm(self._position(self.time_s, 1) - self.velocity_m_s, axis=1)
+        if not miss_m_s.max() < MAX_VELOCITY_MISS * speed_m_s:
+            raise ValueError("its orbit's positions and velocities do not agree")
 
     @classmethod
     def from_times(

@@ -8,11 +8,8 @@ from numpy.typing import NDArray
 
 from sinkwatch.config.fields import plain_name
 from sinkwatch.ground import Readings, Sensor, SensorFile
+from sinkwatch.limits import MAX_READINGS, MAX_SENSORS
 
-# Ten years of hourly readings from twenty sensors; the result then takes at most some 600 MB.
-MAX_READINGS = 2_000_000
-# Amsterdam's whole network has 13,000 bolts.
-MAX_SENSORS = 200_000
 # Anything longer is a remark, not a name.
 MAX_NAME_CHARS = 64
 # Higher than any mountain.

@@ -1,7 +1,6 @@
 """Lists the folder where sensors' files arrive."""
 
 import os
-import stat
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +13,7 @@ from sinkwatch.ingest.formats.base import (
     is_temporary,
     make_entry,
     printable,
+    stat_files,
     unchanged,
 )
 from sinkwatch.ingest.sensors.read import read_sensor_file
@@ -50,15 +50,13 @@ class SensorInbox:
                     continue
                 path = Path(folder, name)
                 try:
-                    status = path.stat()
-                except FileNotFoundError:  # renamed just now, or a link to nothing
-                    continue
+                    files = stat_files([path] if path.is_file() else [])
                 except OSError as error:
                     errors.append(error)
                     continue
-                if stat.S_ISREG(status.st_mode) and not (ignored and path.resolve() in ignored):
+                if files and not (ignored and path.resolve() in ignored):
                     relative = printable(path.relative_to(self._inbox).as_posix())
-                    entries.append(replace(make_entry({path: status}), name=relative))
+                    entries.append(replace(make_entry(files), name=relative))
         problems = (f"{printable(str(e.filename))} cannot be listed: {e.strerror}" for e in errors)
         entries.sort(key=lambda entry: entry.name)
         return Listing(tuple(entries), problem=next(problems, None))

@@ -7,7 +7,8 @@ import numpy as np
 
 from sinkwatch.ground import Sensor
 from sinkwatch.ingest.crs import WGS84, Projection
-from sinkwatch.ingest.sensors.collect import MAX_SENSORS, Collector, UnusableError, shown
+from sinkwatch.ingest.sensors.collect import Collector, UnusableError, shown
+from sinkwatch.limits import MAX_SENSORS
 
 # More than ground moves; a sensor this far from its first row is another of the same name.
 MAX_WANDER_M = 10.0

@@ -6,6 +6,8 @@ from sinkwatch.config import ReadOptions
 from sinkwatch.config.sensors import matches
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ground import SensorFile
+from sinkwatch.ingest.files.faults import file_start
+from sinkwatch.ingest.files.zips import ZIP_START
 from sinkwatch.ingest.formats.base import printable
 from sinkwatch.ingest.sensors import gnss
 from sinkwatch.ingest.sensors.collect import Collector, UnusableError
@@ -13,9 +15,9 @@ from sinkwatch.ingest.sensors.tables.delimited import delimited_sheet
 from sinkwatch.ingest.sensors.tables.header import NoTableError
 from sinkwatch.ingest.sensors.tables.rows import read_table
 from sinkwatch.ingest.sensors.tables.workbook import workbook_sheets
-from sinkwatch.text import TextError, looks_like_html, read_text
+from sinkwatch.limits import MAX_SENSOR_LINES
+from sinkwatch.text import HTML_PAGE, TextError, looks_like_html, read_text
 
-_ZIP_START = b"PK\3\4"
 _FOREIGN_STARTS = {
     b"\xd0\xcf\x11\xe0": "is an .xls workbook or has a password; save it as plain .xlsx or CSV",
     b"\x1f\x8b": "is a compressed archive; unpack it",
@@ -28,18 +30,15 @@ def read_sensor_file(path: Path, options: ReadOptions | None = None) -> SensorFi
     options = options or ReadOptions()
     found = Collector()
     try:
-        with path.open("rb") as file:
-            start = file.read(len(_ZIP_START))
+        start = file_start(path)
         for mark, cause in _FOREIGN_STARTS.items():
             if start.startswith(mark):
                 raise UnusableError(cause)
-        if start == _ZIP_START:
+        if start.startswith(ZIP_START):
             _read_workbook(path, options, found)
         else:
             _read_lines(path, options, found)
         return found.result()
-    except OSError as error:
-        raise RefusedFileError(path, f"cannot be read: {error.strerror}") from error
     except (TextError, UnusableError) as error:
         raise RefusedFileError(path, str(error)) from error
 
@@ -49,7 +48,9 @@ def _read_lines(path: Path, options: ReadOptions, found: Collector) -> None:
     if not text or text.isspace():
         raise UnusableError("is empty")
     if looks_like_html(text):
-        raise UnusableError("is an HTML page, probably from a failed download")
+        raise UnusableError(HTML_PAGE)
+    if text.count("\n") > MAX_SENSOR_LINES:
+        raise UnusableError(f"has more than {MAX_SENSOR_LINES:,} lines; split it")
     if gnss.is_tenv3(text):
         gnss.read_tenv3(text, found)
     elif gnss.is_pos(text):

@@ -162,7 +162,7 @@ def test_what_cannot_be_known_names_the_setting_that_decides(read, text, message
         ("<html><body>Sign in", "HTML page"),
         ("Dear all,\nsee you on site.\n", "no row of headings"),
         (b"\xd0\xcf\x11\xe0\0", "save it as plain .xlsx"),
-        (b"PK\3\4 and no more", "damaged workbook"),
+        (b"PK\3\4 and no more", "damaged or no zip"),
         ("," * 2**20, "is no table"),
         (LONG + "A,13/01/2023,1\nA,01/14/2023,1\n", "line 2.*line 3.*one order"),
         (LONG + "A,2023-01-05,1\nA,a,1\nA,b,1\n", "mostly unreadable, first at line 3"),

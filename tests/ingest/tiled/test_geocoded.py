@@ -8,9 +8,9 @@ import pytest
 
 from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest import read_area
+from sinkwatch.ingest.files.hdf5 import open_hdf5
 from sinkwatch.ingest.formats.nisar.gslc import read_orbit
 from sinkwatch.ingest.formats.recognise import recognise
-from sinkwatch.ingest.formats.tiled.hdf5 import open_hdf5
 from sinkwatch.ingest.formats.tiled.product import MapGrid, read_layer
 from tests.ingest.tiled import truth
 from tests.ingest.tiled.slcs import HAWAII, TO_THE_LEFT, Granule

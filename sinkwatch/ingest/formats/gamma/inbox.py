@@ -9,6 +9,7 @@ import numpy as np
 from sinkwatch import config
 from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest.areas import Area
+from sinkwatch.ingest.files.faults import reading
 from sinkwatch.ingest.formats.base import (
     Entry,
     Listing,
@@ -84,9 +85,10 @@ class GammaInbox:
         files = stack_files(self._track.inbox)
         try:
             par = self.reference(entries, files)
-            frame = par.frame()
-            ground = users_dem(self._track, frame, area, par.path) or self._terrain(files, par)
-            return grid_on(frame, ground, area, par.path)
+            with reading(par.path):
+                frame = par.frame()
+                ground = users_dem(self._track, frame, area, par.path) or self._terrain(files, par)
+                return grid_on(frame, ground, area, par.path)
         except RefusedFileError as error:
             raise NoGridYetError(f"a stack that can be used: {error}") from error
 

@@ -6,6 +6,8 @@ from datetime import datetime
 from sinkwatch import config
 from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest.areas import Area
+from sinkwatch.ingest.files.faults import reading
+from sinkwatch.ingest.files.vrt import linked_files
 from sinkwatch.ingest.formats.base import (
     Entry,
     Listing,
@@ -25,9 +27,10 @@ from sinkwatch.ingest.formats.isce2.baselines import (
 )
 from sinkwatch.ingest.formats.isce2.geometry import LAYER_NAMES, grid_of, open_layers
 from sinkwatch.ingest.formats.isce2.layout import UNKNOWN_TIME, full_size, layout_of
-from sinkwatch.ingest.formats.isce2.rasters import files_of, open_layer
+from sinkwatch.ingest.formats.isce2.rasters import beside, files_of, open_layer
 from sinkwatch.ingest.formats.stacks.headers import date_in
 from sinkwatch.ingest.formats.stacks.layers import Layer, Shape, check_shape, read_window
+from sinkwatch.ingest.formats.tiled.baseline import checked_baseline_m
 from sinkwatch.ingest.geometry import Grid
 from sinkwatch.values import Acquisition
 
@@ -50,6 +53,7 @@ class IsceInbox:
         try:
             next(self._track.inbox.iterdir(), None)
             layout = layout_of(self._track.inbox)
+            layout.swaths()  # every date takes its time of day from them
             texts = baseline_texts(layout)
             grids = {day: baseline_grid(layout, day) for day in layout.days()}
             layers = filter(None, map(layout.geometry, LAYER_NAMES))
@@ -63,9 +67,12 @@ class IsceInbox:
                     waiting.append(Waiting(image, "its baseline"))
                 elif files := stat_files([*files_of(image), *baseline, *ground]):
                     ground = []
-                    entries.append(make_entry(files, image.name))
+                    linked = () if image in files else linked_files(beside(image, ".vrt"))
+                    entries.append(make_entry(files, image.name, linked=linked))
         except OSError as error:
             return unlistable(self._track.inbox, error)
+        except RefusedFileError as error:
+            return Listing(problem=f"{error.path} {error.cause}")
         return Listing(tuple(entries), tuple(waiting))
 
     def make_grid(self, entries: Sequence[Entry], area: Area | None) -> Grid:
@@ -77,14 +84,16 @@ class IsceInbox:
                 raise UserError(f'[[tracks]] "{self._track.name}": {NEEDS_WAVELENGTH}')
             if not entries:
                 raise NoGridYetError("a first image")
-            return grid_of(layers, area, wavelength_m, swaths)
+            with reading(layout.merged):
+                return grid_of(layers, area, wavelength_m, swaths)
         except RefusedFileError as error:
             raise NoGridYetError(f"a geometry that can be used: {error}") from error
 
     def peek(self, entry: Entry) -> Acquisition:
         day = date_in(entry.name)
         assert day is not None
-        starts = [swath.start for swath in layout_of(self._track.inbox).swaths()]
+        with unchanged(entry):
+            starts = [swath.start for swath in layout_of(self._track.inbox).swaths()]
         clock = min(starts).timetz().replace(microsecond=0) if starts else UNKNOWN_TIME
         return Acquisition(datetime.combine(day, clock))
 
@@ -105,6 +114,8 @@ class IsceInbox:
         files = [path for path in entry.files if any(map(path.is_relative_to, folders))]
         if not files:
             return 0.0 if date_in(entry.name) in baseline_texts(layout) else None
-        if files[0].suffix == ".txt":
-            return from_text(files[0], grid)
-        return from_grid(files[0], layout.root, grid)
+        path = files[0]
+        bperp_m = (
+            from_text(path, grid) if path.suffix == ".txt" else from_grid(path, layout.root, grid)
+        )
+        return bperp_m and checked_baseline_m(bperp_m, path)

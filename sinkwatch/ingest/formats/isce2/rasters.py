@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from sinkwatch.errors import RefusedFileError
+from sinkwatch.ingest.files.vrt import sources_of
 from sinkwatch.ingest.formats.stacks.headers import header_xml
 from sinkwatch.ingest.formats.stacks.layers import Flat, Layer, Shape, envi_layer, interleaved
-from sinkwatch.ingest.gdal import MAX_VRT_DEPTH, open_raster
+from sinkwatch.ingest.gdal import open_raster
 from sinkwatch.values import Ints
 
 _ISCE_TYPES = {"float": "f4", "double": "f8", "cfloat": "c8", "cdouble": "c16", "short": "i2"}
@@ -58,7 +59,7 @@ def open_layer(path: Path, root: Path, band: int = 0, shape: Shape | None = None
         if not path.is_file():
             if dataset is None:
                 raise RefusedFileError(path, "is missing")
-            _check_sources(vrt, root, MAX_VRT_DEPTH)
+            _check_sources(vrt, root)
             if band >= len(dataset.findall("VRTRasterBand")):
                 raise RefusedFileError(vrt, f"has no band {band + 1}")
             return Mosaic(vrt, _vrt_shape(dataset), band)
@@ -108,36 +109,13 @@ def _isce_band(path: Path, keys: dict[str, str], band: int) -> Flat:
     return interleaved(path, shape, dtype, keys.get("scheme", "bip"), band, bands)
 
 
-def _check_sources(vrt: Path, root: Path, depth: int) -> None:
+def _check_sources(vrt: Path, root: Path) -> None:
     """A mosaic may use what lies in the stack's folder or in its own, and nothing else."""
-    if depth == 0:
-        raise RefusedFileError(vrt, "is a VRT that refers to itself or is nested too deeply")
-    folders = root.resolve(), vrt.parent.resolve()
-    for element in header_xml(vrt).iter():
-        tag = element.tag.rpartition("}")[2].lower()
-        keys = {key.lower(): value for key, value in element.items()}
-        if "sourcefilename" in keys:
-            raise RefusedFileError(vrt, "names its sources in a way that ISCE does not")
-        if tag != "sourcefilename":
-            continue
-        name = element.text or ""
-        source = vrt.parent / name
-        is_placed = keys.get("relativetovrt") == "1" or Path(name).is_absolute()
-        is_plain = len(element) == 0 and ":" not in name and name == name.strip()
-        if not (is_placed and is_plain and any(map(source.resolve().is_relative_to, folders))):
+    for source in sources_of(vrt):
+        folders = root.resolve(), source.vrt.parent.resolve()
+        if not any(map(source.path.resolve().is_relative_to, folders)):
             raise RefusedFileError(
-                vrt,
-                f"points outside the stack, to {name!r}; write the merged file out with "
+                source.vrt,
+                f"points outside the stack, to {source.path}; write the merged file out with "
                 "gdal_translate -of ENVI, or run stackSentinel.py with -W slc",
             )
-        if _is_vrt(source):
-            _check_sources(source, root, depth - 1)
-
-
-def _is_vrt(path: Path) -> bool:
-    """By its content, as GDAL decides. What cannot be read is reported when it is opened."""
-    try:
-        with path.open("rb") as file:
-            return b"<VRTDataset" in file.read(1024)
-    except OSError:
-        return False

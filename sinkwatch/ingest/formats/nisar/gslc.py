@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from sinkwatch.errors import RefusedFileError
-from sinkwatch.ingest.formats.tiled.hdf5 import Hdf5, as_text, as_time, open_hdf5
+from sinkwatch.ingest.files.hdf5 import Hdf5, as_text, as_time, open_hdf5
 from sinkwatch.ingest.formats.tiled.passes import Named, children, name_time
 from sinkwatch.ingest.formats.tiled.product import (
     Product,

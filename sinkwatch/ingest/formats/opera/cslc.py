@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sinkwatch.ingest.formats.tiled.hdf5 import Hdf5, open_hdf5
+from sinkwatch.ingest.files.hdf5 import Hdf5, open_hdf5
 from sinkwatch.ingest.formats.tiled.product import (
     MapGrid,
     Product,

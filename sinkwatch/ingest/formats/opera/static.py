@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from sinkwatch.errors import RefusedFileError
+from sinkwatch.ingest.files.hdf5 import open_hdf5
 from sinkwatch.ingest.formats.opera.cslc import map_grid
-from sinkwatch.ingest.formats.tiled.hdf5 import open_hdf5
 from sinkwatch.ingest.formats.tiled.product import MapGrid, read_layer
 from sinkwatch.values import Geometry, Mask
 

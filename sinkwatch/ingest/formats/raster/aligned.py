@@ -17,6 +17,7 @@ from sinkwatch.config.models import FEWEST_SCENES
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.areas import Area
 from sinkwatch.ingest.coregistration import Alignment, AlignmentError, align, choose_reference
+from sinkwatch.ingest.files.faults import reading
 from sinkwatch.ingest.formats.base import Entry, NoGridYetError, Scene
 from sinkwatch.ingest.formats.raster.inbox import RasterFormat, peek, read_window
 from sinkwatch.ingest.geometry import Grid
@@ -41,7 +42,7 @@ class AligningFormat(RasterFormat):
 
     def make_grid(self, entries: Sequence[Entry], area: Area | None) -> Grid:
         grid = super().make_grid(entries, area)
-        dated = _by_time(entries)
+        dated = _by_time(entries, self._wavelength_m)
         anchor, pixels = _anchor(dated, grid, self._geometry_date)
         scenes, images = [anchor], [pixels]
         others = [scene for scene in dated if scene != anchor]
@@ -79,12 +80,12 @@ class AligningFormat(RasterFormat):
         return Scene(pixels, alignment_residual_px=aligned.residual_px)
 
 
-def _by_time(entries: Sequence[Entry]) -> list[Dated]:
+def _by_time(entries: Sequence[Entry], wavelength_m: float) -> list[Dated]:
     """Of two with one time, that whose name sorts last, as everywhere."""
     dated = {}
     for entry in sorted(entries, key=lambda entry: entry.name):
         with suppress(RefusedFileError):
-            acquisition = peek(entry)
+            acquisition = peek(entry, wavelength_m)
             dated[acquisition.time] = acquisition, entry
     return [dated[time] for time in sorted(dated)]
 
@@ -125,7 +126,8 @@ def _align(entry: Entry, reference: Complexes, window: Window) -> Alignment:
     pixels, _ = read_window(entry, Window.from_slices(*reach))
     if not pixels.any():
         raise RefusedFileError(entry.files[0], "has no data near the area: all is zero or nodata")
-    try:
-        return align(reference, pixels)
-    except AlignmentError as error:
-        raise RefusedFileError(entry.files[0], f"cannot be aligned: {error}") from error
+    with reading(entry.files[0]):
+        try:
+            return align(reference, pixels)
+        except AlignmentError as error:
+            raise RefusedFileError(entry.files[0], f"cannot be aligned: {error}") from error

@@ -1,9 +1,8 @@
 """Pairs rasters with their JSON files, and reads them."""
 
 import os
-import stat
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,7 @@ from rasterio.windows import Window
 from sinkwatch import config
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.areas import Area
+from sinkwatch.ingest.files.vrt import linked_files
 from sinkwatch.ingest.formats.base import (
     Entry,
     Listing,
@@ -20,6 +20,7 @@ from sinkwatch.ingest.formats.base import (
     Waiting,
     is_temporary,
     make_entry,
+    stat_files,
     unchanged,
     unlistable,
 )
@@ -55,7 +56,7 @@ class RasterFormat:
         )
 
     def peek(self, entry: Entry) -> Acquisition:
-        return peek(entry)
+        return peek(entry, self._wavelength_m)
 
     def read(self, entry: Entry, grid: Grid) -> Scene:
         return Scene(read(entry, grid))
@@ -64,14 +65,18 @@ class RasterFormat:
 def scan(inbox: Path, ignore: Iterable[Path] = ()) -> Listing:
     """`ignore` names files that may lie in the inbox and are no scenes, such as the geometry."""
     try:
-        files = visible_files(inbox, ignore)
+        return _listing(visible_files(inbox, ignore))
     except OSError as error:
         return unlistable(inbox, error)
+
+
+def _listing(files: Mapping[Path, os.stat_result]) -> Listing:
     entries, waiting = [], []
     for stem, group in _by_scene(files).items():
         rasters = _rasters(group)
         if rasters and _descriptions(group):
-            entries.append(make_entry({path: files[path] for path in (rasters[0], *group)}))
+            own = {path: files[path] for path in (rasters[0], *group)}
+            entries.append(make_entry(own, linked=linked_files(rasters[0])))
         elif _descriptions(group):
             waiting.append(Waiting(_descriptions(group)[0], f"{stem}.tif"))
         elif rasters and rasters[0].suffix.lower() in RASTER_SUFFIXES:
@@ -79,9 +84,9 @@ def scan(inbox: Path, ignore: Iterable[Path] = ()) -> Listing:
     return Listing(tuple(entries), tuple(waiting))
 
 
-def peek(entry: Entry) -> Acquisition:
+def peek(entry: Entry, wavelength_m: float | None = None) -> Acquisition:
     with unchanged(entry):
-        return read_acquisition(_only(_descriptions(entry.files)))
+        return read_acquisition(_only(_descriptions(entry.files)), wavelength_m)
 
 
 def read(entry: Entry, grid: Grid) -> Complexes:
@@ -121,18 +126,13 @@ def read_window(entry: Entry, window: Window) -> tuple[Complexes, tuple[int, int
 def visible_files(folder: Path, ignore: Iterable[Path] = ()) -> dict[Path, os.stat_result]:
     """The folder's regular files by name, without hidden, temporary and side-car ones."""
     ignored = [path.stat() for path in ignore if path.exists()]
-    files = {}
+    files: dict[Path, os.stat_result] = {}
     for path in sorted(folder.iterdir()):
         name = path.name.lower()
         if is_temporary(name) or name.endswith(_IGNORED_ENDS):
             continue
-        try:
-            status = path.stat()
-        except FileNotFoundError:  # renamed just now, or a link to nothing
-            continue
-        if stat.S_ISREG(status.st_mode) and not any(os.path.samestat(status, s) for s in ignored):
-            files[path] = status
-    return files
+        files |= stat_files([path] if path.is_file() else [])
+    return {p: s for p, s in files.items() if not any(os.path.samestat(s, i) for i in ignored)}
 
 
 def _by_scene(files: Collection[Path]) -> dict[str, list[Path]]:

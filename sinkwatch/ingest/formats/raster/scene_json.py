@@ -17,6 +17,8 @@ MAX_BPERP_M = 30_000.0
 # Just outside the coldest and hottest air ever measured.
 MIN_TEMPERATURE_C, MAX_TEMPERATURE_C = -90.0, 60.0
 ZERO_CELSIUS_K = 273.15
+# Typed wavelengths are rounded, as 0.056 is for 0.05547.
+SAME_BAND = 0.02
 # A letter or two off. Other keys are the producer's own and are passed over.
 MIN_LIKENESS = 0.85
 
@@ -30,13 +32,17 @@ _NEAR_MISSES = {
 }
 
 
-def read_acquisition(path: Path) -> Acquisition:
+def read_acquisition(path: Path, wavelength_m: float | None = None) -> Acquisition:
+    """`wavelength_m` is the track's, which the file need not state."""
     try:
         document = read_json(path)
         if not isinstance(document, dict):
             raise ValueError(f"must hold one object, such as {_EXAMPLE}")
         values = {_plain(key): value for key, value in document.items()}
         _check_keys(values)
+        own_m = _number(values, "wavelength_m")
+        if wavelength_m and own_m is not None and abs(own_m / wavelength_m - 1) > SAME_BAND:
+            raise ValueError(f"has a wavelength_m of {own_m:g}, but the track has {wavelength_m:g}")
         return Acquisition(_time(values), _bperp_m(values), _temperature_c(values))
     except ValueError as error:
         raise RefusedFileError(path, str(error)) from error

@@ -13,6 +13,7 @@ from sinkwatch.ingest.formats.base import Entry, Scene
 from sinkwatch.ingest.formats.sentinel1.annotation import Burst
 from sinkwatch.ingest.formats.sentinel1.containers import BURST_S, Swath, products_of
 from sinkwatch.ingest.formats.sentinel1.overpass import Cut, Overpass, cut_bursts, open_overpass
+from sinkwatch.ingest.formats.stacks.frame import check_wavelength
 from sinkwatch.ingest.formats.tiled import mosaic
 from sinkwatch.ingest.formats.tiled.baseline import baseline_m
 from sinkwatch.ingest.formats.tiled.ground import bands_of_points, radar_layers
@@ -35,6 +36,7 @@ def read_scene(entry: Entry, grid: Grid) -> Scene:
     overpass = open_overpass(entry, names, notes["polarisation"])
     bursts = [_match(overpass, burst) for burst in notes["bursts"]]
     product, orbit = bursts[0][0].product, overpass.orbit(bursts[0][0])
+    check_wavelength(bursts[0][0].annotation.wavelength_m, grid, product)
     bperp_m = baseline_m(orbit, grid, product)
 
     time_s, range_m = radar_layers(orbit, geometry)
@@ -43,7 +45,7 @@ def read_scene(entry: Entry, grid: Grid) -> Scene:
     basebands = [cut.baseband() for cut in cuts]
     joined = mosaic.join(basebands, labels)
     if not joined.any(where=geometry.inside):
-        raise RefusedFileError(product, "has no data in the area")
+        raise RefusedFileError(product, "has no data in the area: all is zero or NaN")
     shift_px, residual_px = _amplitude_shift(grid.arrays["baseband"], joined, entry)
     if any(shift_px):
         basebands = [cut.baseband(shift_px) for cut in cuts]

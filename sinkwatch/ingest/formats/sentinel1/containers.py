@@ -4,11 +4,8 @@ A zip is read in place. Nothing is unpacked, so no name in it can lead elsewhere
 """
 
 import re
-import warnings
-import zipfile
-import zlib
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import lru_cache
@@ -16,17 +13,17 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
-import rasterio
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from sinkwatch.errors import RefusedFileError
+from sinkwatch.ingest.files.faults import MachineFaultError
+from sinkwatch.ingest.files.zips import open_zip
 from sinkwatch.ingest.formats.base import Waiting
 from sinkwatch.ingest.formats.sentinel1 import markup
 from sinkwatch.ingest.formats.sentinel1.annotation import Annotation, Burst, read_annotation
 from sinkwatch.ingest.formats.tiled.passes import Named, children, name_time
-from sinkwatch.ingest.gdal import CACHE_BYTES, open_raster
+from sinkwatch.ingest.gdal import open_raster, open_zipped_tiff
 from sinkwatch.values import Complexes
 
 MANIFEST = "manifest.safe"
@@ -73,23 +70,10 @@ class Swath:
         pixels: Complexes = dataset.read(1, window=window, out_dtype=np.complex64)
         return np.nan_to_num(pixels, copy=False, posinf=0, neginf=0)
 
-    @contextmanager
-    def open(self) -> Iterator[DatasetReader]:
-        if not _is_zip(self.product):
-            with open_raster(self.product / self.image) as dataset:
-                yield dataset
-            return
-        name = f"/vsizip/{self.product.absolute()}/{self.image}"
-        try:
-            with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"):
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", NotGeoreferencedWarning)
-                    dataset = DatasetReader(name, driver=["GTiff"])
-                with dataset:
-                    yield dataset
-        except RasterioError as error:
-            cause = f"lacks {self.image}, or it is damaged; copy the zip again"
-            raise RefusedFileError(self.product, cause) from error
+    def open(self) -> AbstractContextManager[DatasetReader]:
+        if _is_zip(self.product):
+            return open_zipped_tiff(self.product, self.image)
+        return open_raster(self.product / self.image)
 
 
 def find_products(folder: Path) -> tuple[list[Named], list[Waiting]]:
@@ -137,12 +121,17 @@ def open_swaths(product: Path, swaths: Collection[str], polarisation: str | None
     """Those of the sub-swaths that it holds; in VV or HH, unless another is asked for."""
     wanted = [polarisation] if polarisation else ["VV", "HH"]
     if burst := _BURST.fullmatch(product.name):
-        held = burst["swath"].upper() in swaths and burst["polarisation"].upper() in wanted
-        return [_open_burst(product, burst)] if held else []
-    return [
-        _swath(product, _member(product, match[0], "an annotation"), _image(match))
+        is_held = burst["swath"].upper() in swaths and burst["polarisation"].upper() in wanted
+        return [_open_burst(product, burst)] if is_held else []
+    # One of each, however many a zip lists.
+    held = {
+        (match["swath"], match["polarisation"]): match
         for match in map(_ANNOTATION.fullmatch, _names(product))
         if match and match["swath"].upper() in swaths and match["polarisation"].upper() in wanted
+    }
+    return [
+        _swath(product, _member(product, match[0], "an annotation"), _image(match))
+        for match in held.values()
     ]
 
 
@@ -182,30 +171,18 @@ def _is_zip(product: Path) -> bool:
     return product.suffix.lower() == ".zip"
 
 
-@contextmanager
-def _zip(product: Path) -> Iterator[zipfile.ZipFile]:
-    try:
-        with zipfile.ZipFile(product) as archive:
-            yield archive
-    except OSError as error:
-        raise RefusedFileError(product, f"cannot be read: {error.strerror}") from error
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
-        cause = "is truncated, damaged or no zip, as after a failed download; copy it again"
-        raise RefusedFileError(product, cause) from error
-
-
 def _names(product: Path) -> list[str]:
     if not _is_zip(product):
         return sorted(f"annotation/{path.name}" for path in product.glob("annotation/*.xml"))
-    with _zip(product) as archive:
+    with open_zip(product) as archive:
         return sorted(archive.namelist())
 
 
 def _member(product: Path, name: str, what: str) -> Element:
     if not _is_zip(product):
         return markup.parse_file(product / name, what)
-    with _zip(product) as archive, archive.open(name) as stream:
-        return markup.parse(stream, product, what)
+    with open_zip(product) as archive, archive.open(name) as stream:
+        return markup.parse(stream, archive.getinfo(name).file_size, product, what)
 
 
 def _track_of(burst_id: int) -> int:
@@ -217,7 +194,7 @@ def _tracks(product: Path) -> tuple[int, ...]:
     try:
         status = (product if _is_zip(product) else product / MANIFEST).stat()
         return _read_tracks(product, status.st_size, status.st_ctime_ns)
-    except OSError:
+    except (OSError, MachineFaultError):  # said when it is read
         return ()
 
 

@@ -1,43 +1,33 @@
 """Parses Sentinel-1's XML files, which need no entities and no other files."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import IO
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
+from xml.etree.ElementTree import Element
 
 from sinkwatch.errors import RefusedFileError
-from sinkwatch.text import looks_like_html
+from sinkwatch.ingest.files.faults import file_start, reading
+from sinkwatch.ingest.files.markup import parse_xml
+from sinkwatch.ingest.times import in_radar_era
+from sinkwatch.limits import MAX_ANNOTATION_BYTES
+from sinkwatch.text import TextError
 
-# ASF's bundle of all of a product's annotations has about 10 MB.
-MAX_XML_BYTES = 64 * 2**20
 
-
-def parse(stream: IO[bytes], path: Path, what: str) -> Element:
-    content = stream.read(MAX_XML_BYTES + 1)
-    if len(content) > MAX_XML_BYTES:
-        raise RefusedFileError(path, f"has {what} that is far too large")
-    if looks_like_html(content[:1024].decode("utf-8-sig", "replace")):
-        raise RefusedFileError(path, f"has an HTML page for {what}, from a failed download")
+def parse(stream: IO[bytes], size_bytes: int, path: Path, what: str) -> Element:
     try:
-        root: Element = fromstring(content, forbid_dtd=True)
-    except DefusedXmlException as error:
-        raise RefusedFileError(path, f"has {what} with a DOCTYPE, which is not read") from error
-    except (ParseError, LookupError, ValueError) as error:
-        raise RefusedFileError(path, f"has {what} that is truncated or damaged: {error}") from error
-    return root
+        return parse_xml(stream, size_bytes, MAX_ANNOTATION_BYTES)
+    except TextError as error:
+        raise RefusedFileError(path, f"has {what} that {error}") from error
 
 
 def parse_file(path: Path, what: str) -> Element:
-    try:
+    with reading(path):
+        file_start(path)
         with path.open("rb") as stream:
-            return parse(stream, path, what)
-    except OSError as error:
-        raise RefusedFileError(path, f"cannot be read: {error.strerror}") from error
+            return parse(stream, path.stat().st_size, path, what)
 
 
 @contextmanager
@@ -55,11 +45,14 @@ def text(element: Element, path: str) -> str:
 
 
 def number(element: Element, path: str) -> float:
-    return float(text(element, path))
+    if not math.isfinite(found := float(text(element, path))):
+        raise ValueError(f"{path} is not a number")
+    return found
 
 
 def time(element: Element, path: str) -> datetime:
-    return datetime.fromisoformat(text(element, path).removeprefix("UTC=")).replace(tzinfo=UTC)
+    written = datetime.fromisoformat(text(element, path).removeprefix("UTC="))
+    return in_radar_era(written.replace(tzinfo=UTC))
 
 
 def every(element: Element, path: str) -> list[Element]:

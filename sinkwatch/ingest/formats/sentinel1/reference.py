@@ -11,6 +11,7 @@ from sinkwatch import config
 from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest.areas import Area, extent_of, no_overlap
 from sinkwatch.ingest.coregistration import choose_reference
+from sinkwatch.ingest.files.faults import reading
 from sinkwatch.ingest.formats.base import Entry, NoGridYetError
 from sinkwatch.ingest.formats.sentinel1.annotation import Burst
 from sinkwatch.ingest.formats.sentinel1.containers import SWATHS, Swath
@@ -76,7 +77,8 @@ def make_grid(track: config.Track, entries: Sequence[Entry], area: Area | None) 
     while candidates:
         best = candidates.pop(_best(candidates))
         try:
-            return _grid(best, area, track)
+            with reading(best.swath.product):
+                return _grid(best, area, track)
         except RefusedFileError as error:
             problems.append(error)
     why = f" that can be read: {problems[0].path.name} {problems[0].cause}" if problems else ""
@@ -94,18 +96,15 @@ def _candidates(
     missed, found, whole = None, False, 0
     for index in np.argsort(np.abs(np.arange(len(entries)) - len(entries) // 2), kind="stable"):
         try:
-            overpass = open_overpass(entries[index], SWATHS, track.polarisation)
+            with reading(entries[index].files[0]):
+                overpass = open_overpass(entries[index], SWATHS, track.polarisation)
+                ties = np.concatenate([swath.annotation.tie_points for swath in overpass.swaths])
+                ground = dem or _level_ground(ties, area)
+                points = to_ecef(lon, lat, ground.sample(ground.pixel(lon, lat)))
+                held = _held(overpass, points)
         except RefusedFileError as error:
             problems.append(error)
             continue
-        ties = np.concatenate([swath.annotation.tie_points for swath in overpass.swaths])
-        ground = dem or _level_ground(ties, area)
-        points = to_ecef(lon, lat, ground.sample(ground.pixel(lon, lat)))
-        held: dict[tuple[Swath, Burst], Mask] = {}
-        for swath in overpass.swaths:
-            orbit = swath.annotation.orbit
-            seen = to_radar(orbit, points)
-            held |= {(swath, b): b.holds(*b.position(orbit, *seen)) for b in swath.bursts}
         if not (share := float(np.any(list(held.values()), axis=0).mean())):
             problems += [overpass.problem] if overpass.problem else []
             missed = extent_of(ties[:, 0], ties[:, 1])
@@ -116,6 +115,15 @@ def _candidates(
             return
     if missed and not (found or problems):
         raise no_overlap(area, missed, f"the scenes in {track.inbox}")
+
+
+def _held(overpass: Overpass, points: Floats) -> dict[tuple[Swath, Burst], Mask]:
+    held = {}
+    for swath in overpass.swaths:
+        orbit = swath.annotation.orbit
+        seen = to_radar(orbit, points)
+        held |= {(swath, b): b.holds(*b.position(orbit, *seen)) for b in swath.bursts}
+    return held
 
 
 def _samples(area: Area) -> tuple[Floats, Floats]:

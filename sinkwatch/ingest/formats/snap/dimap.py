@@ -9,6 +9,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from sinkwatch.errors import RefusedFileError
+from sinkwatch.ingest.files.faults import reading
 from sinkwatch.ingest.formats.stacks.frame import Frame
 from sinkwatch.ingest.formats.stacks.headers import header_xml
 from sinkwatch.ingest.formats.stacks.layers import (
@@ -21,6 +22,8 @@ from sinkwatch.ingest.formats.stacks.layers import (
 )
 from sinkwatch.ingest.formats.stacks.terrain import Terrain
 from sinkwatch.ingest.orbits import SPEED_OF_LIGHT_M_S, Orbit
+from sinkwatch.ingest.times import in_radar_era
+from sinkwatch.machine import unreadable
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DAY = r"\d\d[A-Za-z]{3}\d{4}"
@@ -105,7 +108,7 @@ def read_product(path: Path) -> Product:
     try:
         status = path.stat()
     except OSError as error:
-        raise RefusedFileError(path, f"cannot be read: {error.strerror}") from error
+        raise RefusedFileError(path, unreadable(path, error)) from error
     found = _cached(path, (status.st_size, status.st_mtime_ns, status.st_ctime_ns))
     if isinstance(found, Product):
         return found
@@ -115,15 +118,21 @@ def read_product(path: Path) -> Product:
 @lru_cache(CACHED_HEADERS)
 def _cached(path: Path, _mark: object) -> Product | tuple[type[RefusedFileError], str]:
     try:
-        return _product(header_xml(path), path)
+        with reading(path):
+            return _read(path)
     except RefusedFileError as error:
         if isinstance(error.__cause__, OSError):  # may pass, with the file unchanged
             raise
         return type(error), error.cause
+
+
+def _read(path: Path) -> Product:
+    try:
+        return _product(header_xml(path), path)
     except KeyError as error:
-        return RefusedFileError, f"lacks {error.args[0]} in its metadata"
+        raise RefusedFileError(path, f"lacks {error.args[0]} in its metadata") from error
     except (ValueError, ArithmeticError) as error:
-        return RefusedFileError, f"has metadata that cannot be used: {error}"
+        raise RefusedFileError(path, f"has metadata that cannot be used: {error}") from error
 
 
 def _product(root: Element, path: Path) -> Product:
@@ -186,7 +195,8 @@ def _day(text: str) -> date:
     """From 14Jun2016. Not by strptime, which takes the months' names from the locale."""
     if text[2:5].lower() not in _MONTHS:
         raise ValueError(f"{text!r} is not a date")
-    return date(int(text[5:]), _MONTHS.index(text[2:5].lower()) + 1, int(text[:2]))
+    month = _MONTHS.index(text[2:5].lower()) + 1
+    return in_radar_era(datetime(int(text[5:]), month, int(text[:2]), tzinfo=UTC)).date()
 
 
 def _time(text: str) -> datetime:
@@ -194,7 +204,7 @@ def _time(text: str) -> datetime:
     day, _, clock = text.partition(" ")
     hours, minutes, seconds = map(float, clock.split(":"))
     midnight = datetime(*_day(day.replace("-", "")).timetuple()[:3], tzinfo=UTC)
-    return midnight + timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    return in_radar_era(midnight + timedelta(hours=hours, minutes=minutes, seconds=seconds))
 
 
 def _bands(root: Element, path: Path) -> Iterator[tuple[str, Band]]:

@@ -10,6 +10,7 @@ import numpy as np
 from sinkwatch import config
 from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest.areas import Area
+from sinkwatch.ingest.files.faults import reading
 from sinkwatch.ingest.formats.base import (
     Entry,
     Listing,
@@ -77,9 +78,9 @@ class ExportInbox:
             if not _is_reference(entry):
                 continue
             try:
-                par = read_par(entry.files[1])
-                grid = grid_on(*self.ground(par), area, self._track.inbox)
-                arrays = {"reference": _pixels(entry.files[0], grid)}
+                with reading(entry.files[0]):
+                    grid = grid_on(*self.ground(read_par(entry.files[1])), area, self._track.inbox)
+                    arrays = {"reference": _pixels(entry.files[0], grid)}
                 return replace(grid, notes={**grid.notes, "relative": False}, arrays=arrays)
             except RefusedFileError as error:
                 problem = f"an export that can be used: {error}"

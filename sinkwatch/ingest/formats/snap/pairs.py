@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sinkwatch.errors import RefusedFileError
-from sinkwatch.ingest.formats.stacks.frame import Frame, frame_of
+from sinkwatch.ingest.formats.stacks.frame import Frame, check_wavelength, frame_of
 from sinkwatch.ingest.geometry import Grid
 from sinkwatch.values import Complexes
 
@@ -32,6 +32,7 @@ def origin_on(grid: Grid, frame: Frame, path: Path) -> tuple[int, int]:
             f"is not on the track's grid, which is that of the reference of {day}; "
             "coregister it to that image, with the same swath and looks",
         )
+    check_wavelength(frame.wavelength_m, grid, path)
     return origin
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from sinkwatch import config
 from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest.areas import Area
+from sinkwatch.ingest.files.faults import MachineFaultError, reading
 from sinkwatch.ingest.formats.base import (
     Entry,
     Listing,
@@ -28,6 +29,7 @@ from sinkwatch.ingest.formats.stacks.headers import children
 from sinkwatch.ingest.formats.stacks.layers import read_window
 from sinkwatch.ingest.formats.stacks.terrain import Terrain, grid_on, users_dem
 from sinkwatch.ingest.geometry import Grid
+from sinkwatch.ingest.orbits import Dem
 from sinkwatch.values import Acquisition, Complexes
 
 # The preferred first. A band need not name its polarisation.
@@ -47,7 +49,7 @@ class ProductInbox:
             try:
                 product = read_product(path)
                 dates = self._dates(product)
-            except RefusedFileError as error:
+            except (RefusedFileError, MachineFaultError) as error:
                 # Sub-folders also hold the steps on the way to a stack.
                 if path.parent == self._track.inbox or not isinstance(error, NoStackError):
                     broken.append(self._entry([path], ""))
@@ -73,14 +75,10 @@ class ProductInbox:
         problem = "a first stack"
         for product, image in self.references(entries):
             try:
-                _check_usable(product, image)
-                frame = product.frame
-                terrain = terrain_for(self._track, frame)
-                ground = terrain or users_dem(self._track, frame, area, product.path)
-                if ground is None:
-                    raise NoGridYetError(NEEDS_HEIGHTS)
-                grid = grid_on(frame, ground, area, product.path)
-                pixels = read_window(image.layer(frame.shape), grid)
+                with reading(product.path):
+                    _check_usable(product, image)
+                    grid = grid_on(product.frame, self._ground(product, area), area, product.path)
+                    pixels = read_window(image.layer(product.frame.shape), grid)
             except RefusedFileError as error:
                 problem = f"a stack that can be used: {error}"
                 continue
@@ -134,6 +132,12 @@ class ProductInbox:
             if day == product.day:
                 found.append((product, image))
         return sorted(found, key=lambda item: -dates[item[0].day, item[0].swath])
+
+    def _ground(self, product: Product, area: Area | None) -> Terrain | Dem:
+        terrain = terrain_for(self._track, product.frame)
+        if ground := terrain or users_dem(self._track, product.frame, area, product.path):
+            return ground
+        raise NoGridYetError(NEEDS_HEIGHTS)
 
     def _secondary(
         self, product: Product, image: Image, grid: Grid, origin: tuple[int, int]

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import make_interp_spline
 
+from sinkwatch.config.fields import MAX_WAVELENGTH_M, MIN_WAVELENGTH_M
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.formats.stacks.layers import Shape, axes_of
 from sinkwatch.ingest.formats.stacks.window import spread
+from sinkwatch.ingest.formats.tiled.baseline import checked_baseline_m
 from sinkwatch.ingest.geometry import Grid
 from sinkwatch.ingest.orbits import (
     LookSide,
@@ -19,6 +21,7 @@ from sinkwatch.ingest.orbits import (
     perpendicular_baseline,
     to_ground,
 )
+from sinkwatch.limits import MAX_RASTER_SIDE
 from sinkwatch.values import Complexes, Floats
 
 # Geometric phase is so smooth that cubics through this many samples a side leave a milliradian.
@@ -47,6 +50,8 @@ class Frame:
         sizes = (*self.shape, self.line_s, self.near_m, self.spacing_m, self.wavelength_m)
         if not all(0 < size < np.inf for size in sizes):
             raise ValueError("its size, spacing, range or frequency is not a positive number")
+        if not MIN_WAVELENGTH_M <= self.wavelength_m <= MAX_WAVELENGTH_M:
+            raise ValueError(f"no radar has its wavelength of {self.wavelength_m:g} m")
         if not self.orbit.covers(self.time_s([0, self.shape[0] - 1])):
             raise ValueError("its state vectors do not span the time of its lines")
 
@@ -67,7 +72,8 @@ class Frame:
         origin = np.array([later_s / self.line_s, (other.near_m - self.near_m) / self.spacing_m])
         drift = (other.line_s / self.line_s - 1) * other.shape[0]
         off_px = np.abs([*(origin - origin.round()), drift]).max()
-        if abs(later_s) > SAME_PASS_S or off_px > MAX_FRACTION_PX:
+        is_near = abs(later_s) <= SAME_PASS_S and np.abs(origin).max() <= MAX_RASTER_SIDE
+        if not (is_near and off_px <= MAX_FRACTION_PX):
             return None
         return round(origin[0]), round(origin[1])
 
@@ -83,7 +89,7 @@ def frame_of(grid: Grid) -> Frame:
 def check_wavelength(wavelength_m: float, grid: Grid, path: Path) -> None:
     expected_m = grid.geometry.wavelength_m
     if abs(wavelength_m / expected_m - 1) > SAME_WAVELENGTH:
-        cause = f"has a wavelength of {wavelength_m:.6f} m, but the stack has {expected_m:.6f} m"
+        cause = f"has a wavelength of {wavelength_m:.6f} m, but the track has {expected_m:.6f} m"
         raise RefusedFileError(path, cause)
 
 
@@ -117,7 +123,8 @@ def pair_on(grid: Grid, secondary: Orbit, path: Path) -> Pair:
     steps = height_m / half_m
     terrain = steps * (middle - flat + (steps - 1) * (top - 2 * middle + flat) / 2)
     centre = frame.ground([rows.mean()], [cols.mean()], np.nanmedian(height_m))
-    return Pair(flat, terrain, perpendicular_baseline(frame.orbit, secondary, centre).item())
+    bperp_m = perpendicular_baseline(frame.orbit, secondary, centre).item()
+    return Pair(flat, terrain, checked_baseline_m(bperp_m, path))
 
 
 def without_phase(pixels: Complexes, phase_rad: Floats) -> Complexes:

@@ -4,20 +4,19 @@ import re
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
+from xml.etree.ElementTree import Element
 
 from sinkwatch.errors import RefusedFileError
+from sinkwatch.ingest.files.faults import file_start
+from sinkwatch.ingest.files.markup import parse_xml
 from sinkwatch.ingest.formats.base import is_temporary
-from sinkwatch.text import TextError, looks_like_html, read_text
-
-# SNAP copies every date's annotation into a stack's header, at some megabytes each.
-MAX_XML_BYTES = 512 * 2**20
+from sinkwatch.limits import MAX_HEADER_BYTES
+from sinkwatch.machine import raise_if_machine_fault, unreadable
+from sinkwatch.text import TextError, read_text
 
 
 def header_text(path: Path) -> str:
+    file_start(path)
     try:
         return read_text(path)
     except TextError as error:
@@ -26,21 +25,12 @@ def header_text(path: Path) -> str:
 
 def header_xml(path: Path) -> Element:
     try:
-        if path.stat().st_size > MAX_XML_BYTES:
-            raise RefusedFileError(path, "is too large for a header")
-        data = path.read_bytes().lstrip()
-        if not data:
-            raise RefusedFileError(path, "is empty")
-        if looks_like_html(data[:100].decode("utf-8-sig", "replace")):
-            raise RefusedFileError(path, "is an HTML page, probably from a failed download")
-        root: Element = fromstring(data, forbid_dtd=True)
+        with path.open("rb") as stream:
+            return parse_xml(stream, path.stat().st_size, MAX_HEADER_BYTES)
     except OSError as error:
-        raise RefusedFileError(path, f"cannot be read: {error.strerror}") from error
-    except DefusedXmlException as error:
-        raise RefusedFileError(path, "has a DOCTYPE, which no processor writes") from error
-    except (ParseError, ValueError, LookupError) as error:
-        raise RefusedFileError(path, f"is truncated or is not XML: {error}") from error
-    return root
+        raise RefusedFileError(path, unreadable(path, error)) from error
+    except TextError as error:
+        raise RefusedFileError(path, str(error)) from error
 
 
 def date_in(name: str) -> date | None:
@@ -57,7 +47,8 @@ def children(folder: Path) -> list[Path]:
     """By name, without temporary ones; none if it is no folder that can be listed."""
     try:
         return sorted(path for path in folder.iterdir() if not is_temporary(path.name))
-    except OSError:
+    except OSError as error:
+        raise_if_machine_fault(error, folder)
         return []
 
 

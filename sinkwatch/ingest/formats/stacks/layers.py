@@ -9,8 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sinkwatch.errors import RefusedFileError
+from sinkwatch.ingest.files.faults import file_start
 from sinkwatch.ingest.formats.stacks.headers import header_text
+from sinkwatch.ingest.gdal import check_sides
 from sinkwatch.ingest.geometry import Grid
+from sinkwatch.machine import unreadable
 from sinkwatch.values import Complexes, Floats, Ints
 
 Shape = tuple[int, int]  # rows, columns
@@ -48,9 +51,11 @@ class Flat:
         line = self.line_bytes or step * self.shape[1]
         if min(*self.shape, step, line) <= 0 or self.offset_bytes < 0:
             raise RefusedFileError(self.path, "has a header that gives it no size")
+        check_sides(self.shape, self.path)
         end = self.offset_bytes + (self.shape[0] - 1) * line + (self.shape[1] - 1) * step
         first, count = int(cols[0]), int(cols[-1] - cols[0]) + 1
         span = (count - 1) * step + dtype.itemsize
+        file_start(self.path)
         # Not mapped into memory: a file that is cut short meanwhile would end the process.
         try:
             with self.path.open("rb", buffering=0) as file:
@@ -62,7 +67,7 @@ class Flat:
                     self._check_size(len(data), span)
                     target[:] = np.ndarray(count, dtype, data, strides=(step,))[cols - first]
         except OSError as error:
-            raise RefusedFileError(self.path, f"cannot be read: {error.strerror}") from error
+            raise RefusedFileError(self.path, unreadable(self.path, error)) from error
         return values[..., 0] + np.complex64(1j) * values[..., 1] if dtype.shape else values
 
     def _check_size(self, size: int, needed: int) -> None:

@@ -12,6 +12,8 @@ from sinkwatch.ingest.formats.stacks.frame import Frame
 from sinkwatch.ingest.formats.stacks.headers import header_text
 from sinkwatch.ingest.formats.stacks.layers import Flat, Shape
 from sinkwatch.ingest.orbits import SPEED_OF_LIGHT_M_S, Orbit
+from sinkwatch.ingest.orbits.orbit import MIN_VECTORS
+from sinkwatch.ingest.times import in_radar_era
 
 _PIXEL_TYPES = {"FCOMPLEX": ">c8", "SCOMPLEX": "(2,)>i2"}
 # A pass may run past midnight, but not past the next.
@@ -54,7 +56,7 @@ class Par:
         # Any hours that follow the day may disagree with start_time.
         year, month, day = map(int, self.numbers("date", 3))
         try:
-            return datetime(year, month, day, tzinfo=UTC)
+            return in_radar_era(datetime(year, month, day, tzinfo=UTC))
         except (ValueError, OverflowError) as error:
             raise RefusedFileError(self.path, "has a date that is not year month day") from error
 
@@ -82,12 +84,15 @@ class Par:
             for kind in ("position", "velocity")
         )
         interval_s = self.number("state_vector_interval")
-        times_s = self.clock_s("time_of_first_state_vector") + interval_s * np.arange(count)
+        times_s = self.clock_s("time_of_first_state_vector") + interval_s * np.arange(
+            len(positions_m)
+        )
         try:
-            orbit = Orbit(self.midnight, times_s, positions_m, velocities_m_s)
+            if count < MIN_VECTORS or not interval_s > 0:
+                raise ValueError(f"it needs {MIN_VECTORS} state vectors at rising times")
             # SNAP counts twelve hours to the day. Only then do the vectors outrun their speed.
             speed_m_s = np.linalg.norm(positions_m[1] - positions_m[0]) / interval_s
-            pace = 2 if np.rint(speed_m_s / np.linalg.norm(orbit.velocity_m_s[0])) == 2 else 1
+            pace = 2 if np.rint(speed_m_s / np.linalg.norm(velocities_m_s[0])) == 2 else 1
             return Frame(
                 Orbit(self.midnight, pace * times_s, positions_m, velocities_m_s),
                 self.shape,

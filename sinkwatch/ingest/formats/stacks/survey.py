@@ -7,7 +7,7 @@ from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.formats.base import Listing, SceneFormat
 from sinkwatch.ingest.formats.raster.survey import MAX_NAMED_FILES
 from sinkwatch.ingest.formats.stacks.layers import Shape, size_of
-from sinkwatch.ingest.formats.stacks.window import MAX_WINDOW_PIXELS
+from sinkwatch.limits import MAX_STACK_PIXELS
 
 
 def dates_and_problems(
@@ -27,7 +27,7 @@ def dates_and_problems(
 
 
 def needs_area(shape: Shape) -> Sequence[str]:
-    if shape[0] * shape[1] <= MAX_WINDOW_PIXELS:
+    if shape[0] * shape[1] <= MAX_STACK_PIXELS:
         return []
     return [f"Set [site] area: the whole stack, {size_of(shape)}, is more than a site can hold."]
 

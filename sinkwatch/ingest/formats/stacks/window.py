@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from sinkwatch.errors import RefusedFileError, UserError
+from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.areas import Area, Box, extent_of, no_overlap
-from sinkwatch.ingest.formats.stacks.layers import Shape, size_of
-from sinkwatch.ingest.geometry import MAX_ANGLE_DEG, MAX_HEIGHT_M, MIN_HEIGHT_M
+from sinkwatch.ingest.formats.stacks.layers import Shape
+from sinkwatch.ingest.geometry import MAX_ANGLE_DEG, MAX_HEIGHT_M, MIN_HEIGHT_M, check_window
+from sinkwatch.limits import MAX_STACK_PIXELS
 from sinkwatch.values import Floats, Geometry, Ints, Mask
 
 # Longitude and latitude where these rows and columns cross.
@@ -18,8 +19,6 @@ Positions = Callable[[Ints, Ints], tuple[Floats, Floats]]
 SEARCH_SAMPLES = 128
 # A sample this many of the largest steps from the area may have a pixel of it in a next cell.
 SEARCH_REACH = 2.0
-# Some 40 × 50 km of Sentinel-1. Its geometry takes several gigabytes to make.
-MAX_WINDOW_PIXELS = 40_000_000
 
 
 def find_window(
@@ -121,8 +120,4 @@ def _around(samples: Ints, near: Mask) -> Ints:
 
 
 def _check_size(shape: Shape, source: Path) -> None:
-    if shape[0] * shape[1] > MAX_WINDOW_PIXELS:
-        raise UserError(
-            f"the area takes {size_of(shape)} of the stack {source}, which is "
-            "more than a site can hold; set [site] area to the ground that is to be monitored"
-        )
+    check_window(shape, MAX_STACK_PIXELS, f"the stack {source}")

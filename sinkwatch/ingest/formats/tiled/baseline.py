@@ -25,9 +25,12 @@ def reference_notes(orbit: Orbit, geometry: Geometry) -> dict[str, Any]:
 def baseline_m(orbit: Orbit, grid: Grid, path: Path) -> float:
     """At the area's centre."""
     reference, centre = Orbit.from_notes(grid.notes["orbit"]), np.array(grid.notes["centre"])
-    bperp_m = float(perpendicular_baseline(reference, orbit, centre))
+    return checked_baseline_m(float(perpendicular_baseline(reference, orbit, centre)), path)
+
+
+def checked_baseline_m(bperp_m: float, path: Path) -> float:
     if not abs(bperp_m) < MAX_BASELINE_M:
         raise RefusedFileError(
-            path, "has an orbit that is not this track's; give each relative_orbit its own track"
+            path, "has an orbit that is not this track's; give each relative orbit its own track"
         )
     return bperp_m

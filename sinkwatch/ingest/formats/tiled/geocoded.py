@@ -13,6 +13,7 @@ import shapely
 from sinkwatch import config
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.areas import Area, extent_of, no_overlap
+from sinkwatch.ingest.files.faults import reading
 from sinkwatch.ingest.formats.base import (
     Entry,
     Listing,
@@ -77,7 +78,8 @@ class GeocodedFormat(ABC):
         problem = ""
         for products in self._candidates(entries, area):
             try:
-                return self._grid(products, area)
+                with reading(products[0].path):
+                    return self._grid(products, area)
             except RefusedFileError as error:
                 problem = problem or f": {error.path.name} {error.cause}"
         raise NoGridYetError(f"a scene with data in the area{problem}")
@@ -97,7 +99,7 @@ class GeocodedFormat(ABC):
             mosaic.level_seams(tiles, grid.arrays)
             pixels = mosaic.join(tiles, grid.arrays["labels"])
             if not pixels.any(where=grid.geometry.inside):
-                raise RefusedFileError(parts[0].path, "has no data in the area")
+                raise RefusedFileError(parts[0].path, "has no data in the area: all is zero or NaN")
             return Scene(pixels, baseline_m(parts[0].orbit, grid, parts[0].path))
 
     def _open_all(

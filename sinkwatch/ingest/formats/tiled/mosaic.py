@@ -13,13 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from sinkwatch.errors import UserError
+from sinkwatch.ingest.geometry import check_window
+from sinkwatch.limits import MAX_PRODUCT_PIXELS
 from sinkwatch.values import Complexes, Ints, Mask
 
 log = logging.getLogger(__name__)
 
-# Some 27 × 27 km of Sentinel-1, for which reading takes about 2.5 GB.
-MAX_PIXELS = 15_000_000
 # A tile's edge wanders by a few pixels from pass to pass.
 EDGE_PIXELS = 8
 # Dark water rounds to zero here and there; holes narrower than this are no edge.
@@ -48,11 +47,7 @@ class Seam:
 
 
 def check_size(shape: tuple[int, int]) -> None:
-    if shape[0] * shape[1] > MAX_PIXELS:
-        raise UserError(
-            f"the ground to read spans {shape[0]:,} × {shape[1]:,} pixels, and at most "
-            f"{MAX_PIXELS:,} can be monitored; set [site] area to the part that matters"
-        )
+    check_window(shape, MAX_PRODUCT_PIXELS, "the scenes")
 
 
 def choose_tiles(valid: Sequence[Mask], inside: Mask) -> tuple[list[int], Ints]:

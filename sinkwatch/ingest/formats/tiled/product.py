@@ -14,13 +14,16 @@ from pyproj.exceptions import ProjError
 
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.areas import Box
-from sinkwatch.ingest.formats.tiled.hdf5 import Hdf5, open_hdf5
+from sinkwatch.ingest.files.hdf5 import Hdf5, open_hdf5
 from sinkwatch.ingest.orbits import Orbit
+from sinkwatch.limits import MAX_PRODUCT_PIXELS
 from sinkwatch.values import Complexes, Floats
 
 DEGREES = 4326
 # Grids that agree this well share their pixels: the coherence lost is under 0.1 %.
 SAME_PLACE_PX = 0.01
+# A window that is turned into another zone spans up to this many times its own pixels.
+MAX_FINER = 4
 # NISAR's mask has these for samples that are not fully focused, and for no samples.
 _MASKED = (0, 255)
 
@@ -134,6 +137,8 @@ def read_layer(file: Hdf5, name: str, own: MapGrid, onto: MapGrid) -> NDArray[An
     dataset = file.dataset(name)
     if dataset.shape != (own.rows, own.cols):
         raise RefusedFileError(file.path, f"is damaged: {name} does not fit its coordinates")
+    if dataset.dtype.itemsize > np.dtype(np.complex128).itemsize:
+        raise RefusedFileError(file.path, f"is damaged: {name} does not hold numbers")
     layer = np.zeros((onto.rows, onto.cols), dataset.dtype)
     if own.shares_pixels(onto):
         top, left = (round(float(at)) for at in own.position(np.array(onto.x), np.array(onto.y)))
@@ -147,6 +152,8 @@ def read_layer(file: Hdf5, name: str, own: MapGrid, onto: MapGrid) -> NDArray[An
     on = (row >= 0) & (row < own.rows) & (col >= 0) & (col < own.cols)
     if on.any():
         rows, cols = row[on].astype(np.intp), col[on].astype(np.intp)
+        if (np.ptp(rows) + 1) * (np.ptp(cols) + 1) > MAX_FINER * MAX_PRODUCT_PIXELS:
+            raise RefusedFileError(file.path, f"has far finer pixels in {name} than the track")
         part = dataset[rows.min() : rows.max() + 1, cols.min() : cols.max() + 1]
         layer[on] = part[rows - rows.min(), cols - cols.min()]
     return layer

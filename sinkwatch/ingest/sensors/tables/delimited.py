@@ -11,10 +11,8 @@ from sinkwatch.ingest.sensors.tables.dates import is_date
 from sinkwatch.ingest.sensors.tables.headings import read_heading
 from sinkwatch.ingest.sensors.tables.numbers import is_number
 from sinkwatch.ingest.sensors.tables.sheet import Row, Sheet, clean
+from sinkwatch.limits import MAX_COLUMNS, MAX_LINE_CHARS
 
-# As many as a spreadsheet has, and room for them.
-MAX_COLUMNS = 2**14
-MAX_LINE_CHARS = 2**19
 # A remark in quotes may span this many lines; a stray quote then costs one row, not the rest.
 MAX_LINES_IN_ROW = 10
 # Reaches past any title block, and is quick to try with each delimiter.

@@ -42,7 +42,7 @@ class Sheet:
 
 
 def clean(cell: str) -> str:
-    cell = (cell if cell.isascii() else cell.translate(_PLAIN)).strip()
+    cell = (cell if cell.isascii() else cell.translate(_PLAIN)).replace("\0", "").strip()
     if cell.startswith(("$", "=", '"', "'")) and (match := _WRAPPED.fullmatch(cell)):
         return match[match.lastindex or 0].strip()
     return cell

@@ -1,9 +1,10 @@
 """Reads the sheets of an xlsx workbook as rows of text."""
 
+import io
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
@@ -17,43 +18,48 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
+from sinkwatch.ingest.files.markup import DOCTYPE
+from sinkwatch.ingest.files.zips import open_zip
 from sinkwatch.ingest.sensors.collect import UnusableError
 from sinkwatch.ingest.sensors.tables.sheet import Row, Sheet, StoredNumber, clean
+from sinkwatch.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, MAX_WORKBOOK_TEXT_BYTES
 
-# Some five million filled cells.
-MAX_UNPACKED_BYTES = 256 * 2**20
-# A sheet is held as a full rectangle, at 32 bytes a cell, however few of them are filled.
-MAX_CELLS = 10_000_000
-# A text is stored once, but unpacked for each cell that shows it.
-MAX_TEXT_CHARS = 2**30
+_PART = re.compile(r"(xl/|_rels/).*\.(xml|rels)|\[Content_Types\]\.xml", re.IGNORECASE)
+_DAMAGED = "is a truncated or damaged workbook; save or copy it again"
 
 
 def workbook_sheets(path: Path, wanted: Callable[[str, bool], bool]) -> Iterator[Sheet]:
     """The filled sheets that are `wanted`, given their name and whether they are visible."""
-    try:
-        with path.open("rb") as file:
-            _check_size(zipfile.ZipFile(file))
-            file.seek(0)
-            book = CalamineWorkbook.from_filelike(file)
+    with _damage_refused():
+        with open_zip(path) as archive:
+            book = CalamineWorkbook.from_filelike(_checked_copy(archive))
         for about in book.sheets_metadata:
             visible = about.visible == SheetVisibleEnum.Visible
             if about.typ == SheetTypeEnum.WorkSheet and wanted(about.name, visible):
                 sheet = book.get_sheet_by_name(about.name)
                 if sheet.start is not None:
                     yield Sheet(about.name, partial(_rows, sheet))
-    except (
-        CalamineError,
-        EOFError,
-        RuntimeError,
-        ValueError,
-        expat.ExpatError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
-        raise UnusableError("is a truncated or damaged workbook; save or copy it again") from error
+
+
+@contextmanager
+def _damage_refused() -> Iterator[None]:
+    try:
+        yield
+    except (CalamineError, OverflowError, ValueError, LookupError, expat.ExpatError) as error:
+        raise UnusableError(_DAMAGED) from error
+    except BaseException as error:
+        # A panic in the reader's Rust is no Exception, and has no class that can be imported.
+        if type(error).__name__ == "PanicException":
+            raise UnusableError(_DAMAGED) from error
+        raise
 
 
 def _rows(sheet: CalamineSheet) -> Iterator[Row]:
+    with _damage_refused():
+        yield from _filled_rows(sheet)
+
+
+def _filled_rows(sheet: CalamineSheet) -> Iterator[Row]:
     # A name or date merged down over several rows belongs to each of them.
     merged = {top_left: bottom for top_left, (bottom, _) in sheet.merged_cell_ranges or ()}
     running: dict[int, tuple[int, str]] = {}
@@ -90,6 +96,8 @@ class _Extent:
         tag = tag.rpartition(":")[2]
         if tag == "sheetData":
             self._row = self._rows = self._columns = 0
+        elif tag == "sst":  # room for so many texts is made at once
+            self.cells = max(self.cells, int(attributes.get("uniqueCount", 0)))
         elif tag == "si":
             self._text = 0
         elif tag == "row":
@@ -110,23 +118,35 @@ class _Extent:
         self.longest_text = max(self.longest_text, self._text)
 
 
-def _check_size(archive: zipfile.ZipFile) -> None:
-    """The reader would end the whole process if it ran out of memory."""
+def _checked_copy(archive: zipfile.ZipFile) -> io.BytesIO:
+    """The reader would end the whole process if it ran out of memory, so it gets only these."""
     if "xl/workbook.xml" not in archive.namelist():
         raise UnusableError("is an archive, not an .xlsx workbook; unpack it or save it as .xlsx")
-    parts = [part for part in archive.infolist() if part.filename.lower().endswith(".xml")]
-    if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
-        raise UnusableError(f"unpacks to more than {MAX_UNPACKED_BYTES >> 20} MiB; split it")
-    extent = _Extent()
-    for part in parts:
-        parser = expat.ParserCreate()
-        parser.StartElementHandler = extent.start
-        if part.filename.lower().endswith("sharedstrings.xml"):
-            parser.CharacterDataHandler = extent.text
-        with archive.open(part) as content:
-            parser.ParseFile(content)
-    if extent.cells > MAX_CELLS or extent.longest_text * extent.shared_texts > MAX_TEXT_CHARS:
+    parts = {p.filename: p for p in archive.infolist() if _PART.fullmatch(p.filename)}
+    if sum(part.file_size for part in parts.values()) > MAX_WORKBOOK_BYTES:
+        raise UnusableError(f"unpacks to more than {MAX_WORKBOOK_BYTES >> 20} MiB; split it")
+    extent, copy = _Extent(), io.BytesIO()
+    with zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as checked:
+        for name, part in parts.items():
+            parser = expat.ParserCreate()
+            parser.StartDoctypeDeclHandler = _refuse_doctype
+            parser.StartElementHandler = extent.start
+            if name.lower().endswith("sharedstrings.xml"):
+                parser.CharacterDataHandler = extent.text
+            with archive.open(part) as packed:
+                # With a size, or all that is there would be unpacked before it is cut to that.
+                content = packed.read(part.file_size)
+            parser.Parse(content, True)
+            checked.writestr(name, content)
+    text_bytes = extent.longest_text * extent.shared_texts
+    if extent.cells > MAX_SHEET_CELLS or text_bytes > MAX_WORKBOOK_TEXT_BYTES:
         raise UnusableError(
-            f"has a sheet that spans over {MAX_CELLS:,} cells or repeats very long texts; "
+            f"has a sheet that spans over {MAX_SHEET_CELLS:,} cells or repeats very long texts; "
             "delete stray cells far from the table, or split it"
         )
+    copy.seek(0)
+    return copy
+
+
+def _refuse_doctype(*_: object) -> None:
+    raise UnusableError(DOCTYPE)

@@ -13,10 +13,9 @@ from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.areas import Area, Box, no_overlap
 from sinkwatch.ingest.gdal import open_raster
 from sinkwatch.ingest.store.files import read_file, write_file
+from sinkwatch.limits import MAX_PAIR_PIXELS, MAX_PRODUCT_PIXELS
 from sinkwatch.values import Floats, Mask
 
-# Five hundred pairs of this size fill 2 GB while they are inverted.
-MAX_PIXELS = 500_000
 _DEGREES = "EPSG:4326"
 
 
@@ -54,8 +53,8 @@ def make_grid(phase: Path, height: Path | None, area: Area | None) -> MapGrid:
         x, y = np.array([west, west, east, east]), np.array([south, north, south, north])
         corners = np.nan_to_num(_apply(~transform, x, y))
         first, last = np.clip([np.floor(corners.min(1)), np.ceil(corners.max(1))], 0, last)
-    if (pixels := int(np.prod(last - first))) > MAX_PIXELS:
-        cause = f"has {pixels:,} pixels where {MAX_PIXELS:,} is the most; set a smaller [site] area"
+    if (pixels := int(np.prod(last - first))) > MAX_PAIR_PIXELS:
+        cause = f"has {pixels:,} pixels, over {MAX_PAIR_PIXELS:,}; set a smaller [site] area"
         raise RefusedFileError(phase, cause)
     col, row = np.meshgrid(*(np.arange(a, b) + 0.5 for a, b in zip(first, last, strict=True)))
     x, y = _apply(transform, col, row)
@@ -75,7 +74,7 @@ def read_onto(grid: MapGrid, path: Path, byte_scale: float | None = 1.0) -> Floa
     """
     values = np.full(grid.lon.shape, np.nan, np.float32)
     with open_raster(path) as dataset:
-        is_bytes = dataset.dtypes[0] == "uint8"
+        is_bytes = "uint8" in dataset.dtypes
         if dataset.count != 1 or (is_bytes and byte_scale is None):
             raise RefusedFileError(
                 path, "is a picture or has several bands; it needs one of values"
@@ -88,6 +87,9 @@ def read_onto(grid: MapGrid, path: Path, byte_scale: float | None = 1.0) -> Floa
             return values
         col, row = col[held].astype(int), row[held].astype(int)
         window = Window(col.min(), row.min(), np.ptp(col) + 1, np.ptp(row) + 1)
+        if window.width * window.height > MAX_PRODUCT_PIXELS:
+            cause = f"has over {MAX_PRODUCT_PIXELS:,} pixels in the area; make them coarser"
+            raise RefusedFileError(path, cause)
         found = dataset.read(1, window=window)[row - row.min(), col - col.min()]
         known = np.isfinite(found) & (found != 0) & (found != dataset.nodata)
     values[held] = np.where(known, np.angle(found) if np.iscomplexobj(found) else found, np.nan)

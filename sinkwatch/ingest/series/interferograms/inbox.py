@@ -1,21 +1,24 @@
 """A folder of interferograms, laid out as their maker left them."""
 
+import errno
 import shutil
-import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
-from pathlib import Path
+from datetime import datetime, time, timedelta
+from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
+from typing import IO
 
 import numpy as np
 
 from sinkwatch.errors import RefusedFileError
+from sinkwatch.ingest.files.faults import MachineFaultError
+from sinkwatch.ingest.files.zips import open_zip
 from sinkwatch.ingest.formats.base import (
     Entry,
     Listing,
     Recognised,
+    is_temporary,
     make_entry,
     stat_files,
     unchanged,
@@ -24,14 +27,13 @@ from sinkwatch.ingest.formats.base import (
 from sinkwatch.ingest.series import viewing
 from sinkwatch.ingest.series.interferograms import network
 from sinkwatch.ingest.series.interferograms.grid import (
-    MAX_PIXELS,
     MapGrid,
     extent_of_raster,
     load_grid,
     make_grid,
     read_onto,
 )
-from sinkwatch.ingest.series.interferograms.metadata import read_angles, read_radar
+from sinkwatch.ingest.series.interferograms.metadata import Radar, read_angles, read_radar
 from sinkwatch.ingest.series.interferograms.products import (
     Product,
     dates_of,
@@ -40,12 +42,17 @@ from sinkwatch.ingest.series.interferograms.products import (
     walk,
 )
 from sinkwatch.ingest.series.interferograms.unwrapping import unwrap
-from sinkwatch.ingest.series.store import Parts, Series
+from sinkwatch.ingest.series.store import Part, Parts, Series
 from sinkwatch.ingest.series.viewing import SENTINEL_1_WAVELENGTH_M, Stated
+from sinkwatch.limits import MAX_PAIR_PIXELS
 from sinkwatch.values import Floats
 
 # For a pair that comes without coherence: that of a town after some weeks.
 USUAL_COHERENCE = 0.5
+# Makers round it; Envisat's and Sentinel-1's differ by 1.4 %.
+SAME_WAVELENGTH = 0.005
+# A track repeats to within seconds, and its neighbours pass seven minutes or more apart.
+SAME_TIME_OF_DAY = timedelta(minutes=4)
 
 
 class NetworkInbox:
@@ -63,7 +70,8 @@ class NetworkInbox:
 
     def keep(self, entry: Entry, parts: Parts) -> datetime:
         grid_file, stored = parts.folder / network.GRID_FILE, parts.all()
-        with unchanged(entry), _unpacked(find_products(entry.files)[0]) as product:
+        listed = find_products(entry.files)[0]
+        with unchanged(entry), _unpacked(listed, parts.folder / "unpacked") as product:
             if stored:
                 grid = load_grid(grid_file)
             else:
@@ -71,12 +79,12 @@ class NetworkInbox:
             radar = read_radar(product)
             angles = read_angles(product, radar, grid)
             for other in stored:
-                if cause := viewing.other_side(angles[1, 0], other.about["angles"][1][0]):
+                if other.source != entry.name and (cause := _clash(radar, angles, other)):
                     raise RefusedFileError(product.phase, cause)
             phase_rad, coherence = _read_pair(product, grid)
         times = sorted(radar.times)
         about = {
-            "times": [time.isoformat() for time in times],
+            "times": [taken.isoformat() for taken in times],
             "wavelength_m": radar.wavelength_m,
             "angles": angles.tolist(),
         }
@@ -84,11 +92,28 @@ class NetworkInbox:
             grid.save(grid_file)
         forward = 1 if times[0] == radar.times[0] else -1
         arrays = {"phase_rad": forward * phase_rad, "coherence": coherence.astype(np.float16)}
-        parts.put([f"{time:%Y%m%d}" for time in times], entry.name, about, arrays)
+        parts.put([f"{taken:%Y%m%d}" for taken in times], entry.name, about, arrays)
         return times[1]
 
     def compose(self, parts: Parts, stated: Stated) -> Series:
         return network.compose(parts, stated)
+
+
+def _clash(radar: Radar, angles: Floats, stored: Part) -> str | None:
+    """Why a pair cannot be of the same track as one that is stored. What is unknown fits."""
+    if cause := viewing.other_side(angles[1, 0], stored.about["angles"][1][0]):
+        return cause
+    own_m, stored_m = radar.wavelength_m, stored.about["wavelength_m"]
+    if abs(own_m / stored_m - 1) > SAME_WAVELENGTH:
+        return f"has a wavelength of {own_m:.5f} m, but {stored.source} has {stored_m:.5f} m"
+    own, other = min(radar.times), datetime.fromisoformat(stored.about["times"][0])
+    apart = abs((own - other + timedelta(hours=12)) % timedelta(days=1) - timedelta(hours=12))
+    if time() not in (own.time(), other.time()) and apart > SAME_TIME_OF_DAY:
+        return (
+            f"was taken at {own:%H:%M}, and {stored.source} at {other:%H:%M}, so it is of another "
+            "orbit; give it a track and an inbox of its own"
+        )
+    return None
 
 
 def _read_pair(product: Product, grid: MapGrid) -> tuple[Floats, Floats]:
@@ -106,26 +131,36 @@ def _read_pair(product: Product, grid: MapGrid) -> tuple[Floats, Floats]:
 
 
 @contextmanager
-def _unpacked(product: Product) -> Iterator[Product]:
-    """HyP3 delivers a zip. The files that are needed are copied out of it for the while."""
+def _unpacked(product: Product, folder: Path) -> Iterator[Product]:
+    """HyP3 delivers a zip. The files that are needed are copied into `folder` for the while."""
     if product.role != "archive":
         yield product
         return
-    path = product.phase
-    with TemporaryDirectory() as folder:
-        try:
-            with zipfile.ZipFile(path) as archive:
-                for member in archive.namelist():
-                    if role_of(name := Path(member).name) not in (None, "archive"):
-                        with archive.open(member) as packed, Path(folder, name).open("wb") as file:
-                            shutil.copyfileobj(packed, file)
-        except (zipfile.BadZipFile, zlib.error, EOFError) as error:
-            raise RefusedFileError(path, "is truncated or damaged; copy it again") from error
-        except (NotImplementedError, RuntimeError, PermissionError) as error:
-            raise RefusedFileError(path, f"cannot be unpacked: {error}") from error
-        if not (inner := find_products(walk(Path(folder)))):
-            raise RefusedFileError(path, "holds no interferogram")
+    shutil.rmtree(folder, ignore_errors=True)  # what a kill left
+    try:
+        with open_zip(product.phase) as archive:
+            # By their last names alone, so that no path in the zip leads anywhere.
+            members = {PureWindowsPath(member).name: member for member in archive.namelist()}
+            wanted = (folder / name for name in members if not is_temporary(name))
+            if not (inner := [p for p in find_products(wanted) if p.role != "archive"]):
+                raise RefusedFileError(product.phase, "holds no interferogram")
+            for path in inner[0].files.values():
+                with archive.open(members[path.name]) as packed:
+                    _copy(packed, path)
         yield inner[0]
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _copy(packed: IO[bytes], path: Path) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("wb") as file:
+            shutil.copyfileobj(packed, file)
+    except OSError as error:
+        if error.errno == errno.ENAMETOOLONG:
+            raise
+        raise MachineFaultError(f"{path} cannot be unpacked now: {error.strerror}") from error
 
 
 def recognise_network(folder: Path) -> list[Recognised]:
@@ -136,11 +171,11 @@ def recognise_network(folder: Path) -> list[Recognised]:
     if not homes or (len(homes) > 1 and folder not in homes):
         return []
     products, problems = find_products(paths), []
-    days = {time.date(): time for product in products for time in product.dates}
+    days = {taken.date(): taken for product in products for taken in product.dates}
     times = tuple(sorted(days.values()))
     for found in products:
         try:
-            with _unpacked(found) as product:
+            with TemporaryDirectory() as scratch, _unpacked(found, Path(scratch, "zip")) as product:
                 radar, (extent, pixels) = read_radar(product), extent_of_raster(product.phase)
         except RefusedFileError as error:
             problems.append(f"{error.path.name} {error.cause}.")
@@ -151,8 +186,8 @@ def recognise_network(folder: Path) -> list[Recognised]:
         if np.isnan(radar.wavelength_m):
             settings["wavelength_m"] = SENTINEL_1_WAVELENGTH_M
             needs += (network.NO_WAVELENGTH,)
-        if pixels > MAX_PIXELS:
-            needs += (f"Set [site] area to at most {MAX_PIXELS:,} of the {pixels:,} pixels.",)
+        if pixels > MAX_PAIR_PIXELS:
+            needs += (f"Set [site] area to at most {MAX_PAIR_PIXELS:,} of the {pixels:,} pixels.",)
         name = viewing.direction_of(radar.heading_deg) or "main"
         return [
             Recognised(

@@ -8,7 +8,9 @@ from datetime import datetime, time, timedelta
 import numpy as np
 from scipy.constants import speed_of_light
 
+from sinkwatch.config.fields import MAX_WAVELENGTH_M, MIN_WAVELENGTH_M
 from sinkwatch.errors import RefusedFileError
+from sinkwatch.ingest.files.faults import file_start
 from sinkwatch.ingest.gdal import open_raster
 from sinkwatch.ingest.series.interferograms.grid import MapGrid, read_onto
 from sinkwatch.ingest.series.interferograms.products import Dates, Product
@@ -47,6 +49,9 @@ def read_radar(product: Product) -> Radar:
         wavelength_m = _number(fields, "wavelengthmetres")
     if np.isnan(wavelength_m) and re.match(r"S1|\d{8}_\d{8}\.geo\.", product.phase.name):
         wavelength_m = SENTINEL_1_WAVELENGTH_M  # HyP3's and LiCSAR's names
+    if not (np.isnan(wavelength_m) or MIN_WAVELENGTH_M <= wavelength_m <= MAX_WAVELENGTH_M):
+        cause = f"has a wavelength of {wavelength_m:g} m, which no radar has; check its header"
+        raise RefusedFileError(product.phase, cause)
     incidence_deg = _number(fields, "incidenceangle", "avgincidenceangle", "incidencedegrees")
     return Radar((first, second), wavelength_m, incidence_deg, _number(fields, "heading"))
 
@@ -89,6 +94,7 @@ def _key(text: str) -> str:
 def _fields(product: Product, role: str) -> Fields:
     if role not in product.files:
         return {}
+    file_start(product.files[role])
     try:
         text = read_text(product.files[role])
     except TextError as error:

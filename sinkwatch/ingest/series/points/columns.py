@@ -8,7 +8,8 @@ from datetime import UTC, datetime, timedelta
 from itertools import islice, pairwise
 
 from sinkwatch.ingest.times import FIRST_YEAR, LAST_YEAR, DateOrder, parse_clock
-from sinkwatch.text import looks_like_html
+from sinkwatch.limits import MAX_COLUMNS
+from sinkwatch.text import HTML_PAGE, looks_like_html
 
 # Reaches past any title block.
 MAX_TITLE_LINES = 50
@@ -58,7 +59,7 @@ def read_columns(lines: Iterator[tuple[int, str]]) -> Columns:
     lacking = "has no heading with longitude, latitude and a column for each date, such as 20230105"
     for number, line in islice(lines, MAX_TITLE_LINES):
         if number == 1 and looks_like_html(line):
-            raise TableError("is an HTML page, probably from a failed download")
+            raise TableError(HTML_PAGE)
         if "\0" in line:
             raise TableError("is not a text file")
         delimiter = max(_DELIMITERS[:-1], key=line.count)
@@ -66,6 +67,8 @@ def read_columns(lines: Iterator[tuple[int, str]]) -> Columns:
         cells = [cell.strip().lower() for cell in split(line.lstrip("#% \ufeff"), delimiter)]
         while cells and not cells[-1]:
             cells.pop()
+        if len(cells) > MAX_COLUMNS:
+            raise TableError(f"is no table: line {number} has over {MAX_COLUMNS:,} cells")
         if stamps := _stamps(cells, delimiter):
             return stamps
         named = _named(cells)

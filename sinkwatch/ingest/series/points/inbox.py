@@ -53,8 +53,8 @@ class PointInbox:
     def keep(self, entry: Entry, parts: Parts) -> datetime:
         with unchanged(entry):
             table = read_table(entry.files[0], parts.area)
-        if not np.isfinite(table.motion_mm).any():
-            raise RefusedFileError(entry.files[0], "has points but no values")
+        if not np.any(table.motion_mm, where=np.isfinite(table.motion_mm)):
+            raise RefusedFileError(entry.files[0], "has points but no values: all is zero or NaN")
         heading_deg = viewing.mean_heading_deg(table.places.heading_deg)
         for part in parts.all():
             if part.source != entry.name and (cause := _clash(table, heading_deg, part)):

@@ -4,12 +4,11 @@ import csv
 import io
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from itertools import count, islice
+from itertools import islice
 from pathlib import Path
 from typing import IO
 
@@ -18,23 +17,25 @@ from numpy.typing import NDArray
 
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.areas import Area, extent_of, no_overlap
+from sinkwatch.ingest.files.faults import file_start
+from sinkwatch.ingest.files.zips import ZIP_START, open_zip
 from sinkwatch.ingest.formats.base import is_temporary
 from sinkwatch.ingest.sensors.tables.numbers import is_missing
 from sinkwatch.ingest.series.points.columns import Columns, TableError, read_columns, split
 from sinkwatch.ingest.series.viewing import Places, angles_of
+from sinkwatch.limits import MAX_LINE_CHARS, MAX_POINT_VALUES, MAX_POINTS
+from sinkwatch.machine import unreadable
 from sinkwatch.values import Floats
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
-# Some 10 MB of EGMS at a time.
-BATCH_LINES = 8192
-# A million points of five years fill 1 GB here, and several times that in the estimator.
-MAX_POINTS = 1_000_000
-# Far longer than a row of a thousand dates; a file without line breaks is not read whole.
-MAX_LINE_CHARS = 2**20
+# Some 8,000 points of EGMS at a time.
+BATCH_CHARS = 10_000_000
+# Anything longer is a remark, and every name takes as much memory as the longest.
+MAX_NAME_CHARS = 100
 # What processors write for no value.
 NO_VALUES = (-999, -9999, 9999, -99999, -32768)
 # EGMS's XML lists some hundred scenes.
-MAX_XML_BYTES = 2**23
+XML_START_BYTES = 2**23
 
 Lines = Iterator[tuple[int, str]]
 
@@ -56,7 +57,7 @@ def read_table(path: Path, area: Area | None, most_rows: int | None = None) -> T
         roles = [role for role in columns.named if role != "name"]
         wanted = [*(columns.named[role] for role in roles), *columns.dated]
         rows = islice((row for row in lines if row[1].strip(" \t\n,;\x1a")), most_rows)
-        while batch := list(islice(rows, BATCH_LINES)):
+        while batch := list(_batch(rows)):
             _check_length(*batch[-1], columns)
             lon, lat = _positions(batch, columns)
             corners += [(lon.min(), lat.min()), (lon.max(), lat.max())]
@@ -66,8 +67,11 @@ def read_table(path: Path, area: Area | None, most_rows: int | None = None) -> T
                 names += _names(batch, columns)
                 numbers = _numbers(batch, columns, wanted)
                 blocks.append((numbers[:, : len(roles)], numbers[:, len(roles) :].astype("f4")))
-            if len(names) > MAX_POINTS:
-                raise TableError(f"has over {MAX_POINTS:,} points; set a smaller [site] area")
+            if len(names) > MAX_POINTS or len(names) * len(columns.dated) > MAX_POINT_VALUES:
+                raise TableError(
+                    f"has over {MAX_POINTS:,} points or {MAX_POINT_VALUES:,} values; "
+                    "set a smaller [site] area"
+                )
         if area is not None and corners and not blocks:
             extent = extent_of(*np.transpose(corners))
             raise TableError(f"lies elsewhere: {no_overlap(area, extent, 'this file')}")
@@ -84,32 +88,40 @@ def _opened(path: Path) -> Iterator[tuple[Lines, dict[str, datetime]]]:
     """The table's numbered lines, and the times of day that come with it."""
     try:
         with ExitStack() as stack:
+            start, xml = file_start(path), b""
             file: IO[bytes] = stack.enter_context(path.open("rb"))
-            start, xml = _start(file), b""
-            if not start:
-                raise TableError("is empty")
-            if start.startswith(b"PK\3\4"):
-                archive = stack.enter_context(zipfile.ZipFile(file))
+            if start.startswith(ZIP_START):
+                archive = stack.enter_context(open_zip(path))
                 file = stack.enter_context(archive.open(_only_table(archive)))
                 start = _start(file)
                 for member in _members(archive, (".xml",))[:1]:
-                    xml = stack.enter_context(archive.open(member)).read(MAX_XML_BYTES)
+                    xml = stack.enter_context(archive.open(member)).read(XML_START_BYTES)
             elif path.with_suffix(".xml").is_file():
-                xml = stack.enter_context(path.with_suffix(".xml").open("rb")).read(MAX_XML_BYTES)
+                xml = stack.enter_context(path.with_suffix(".xml").open("rb")).read(XML_START_BYTES)
             # Numbers read the same in every code page, and names need only stay distinct.
             text = io.TextIOWrapper(file, _encoding(start), errors="backslashreplace")
-            lines = iter(lambda: text.readline(MAX_LINE_CHARS), "")
-            yield zip(count(1), lines), _passes(xml)
+            yield _lines(text), _passes(xml)
     except TableError as error:
         raise RefusedFileError(path, str(error)) from error
     except csv.Error as error:
         raise RefusedFileError(path, f"is no table: {error}") from error
-    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
-        raise RefusedFileError(path, "is truncated or damaged; copy it again") from error
-    except (NotImplementedError, RuntimeError) as error:  # zipfile's, for a method or a password
-        raise RefusedFileError(path, f"cannot be unpacked ({error}); unpack it first") from error
     except OSError as error:
-        raise RefusedFileError(path, f"cannot be read: {error.strerror}") from error
+        raise RefusedFileError(path, unreadable(path, error)) from error
+
+
+def _lines(text: IO[str]) -> Lines:
+    for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_CHARS + 1), ""), 1):
+        if len(line) > MAX_LINE_CHARS:
+            raise TableError(f"is no table: line {number} has over {MAX_LINE_CHARS:,} characters")
+        yield number, line
+
+
+def _batch(rows: Lines) -> Lines:
+    chars = 0
+    for row in rows:
+        yield row
+        if (chars := chars + len(row[1])) >= BATCH_CHARS:
+            return
 
 
 def _start(file: IO[bytes]) -> bytes:
@@ -183,7 +195,11 @@ def _names(batch: Sequence[tuple[int, str]], columns: Columns) -> list[str]:
     if (column := columns.named.get("name")) is None:
         return [""] * len(batch)
     cells = (split(line, columns.delimiter, column + 1)[column : column + 1] for _, line in batch)
-    return ["".join(cell).strip() for cell in cells]
+    names = ["".join(cell).strip() for cell in cells]
+    for (number, _), name in zip(batch, names, strict=True):
+        if len(name) > MAX_NAME_CHARS:
+            raise TableError(f"has a name of over {MAX_NAME_CHARS} characters on line {number}")
+    return names
 
 
 def _numbers(batch: Sequence[tuple[int, str]], columns: Columns, wanted: list[int]) -> Floats:

@@ -1,5 +1,6 @@
 """Reads HDF5 files without following anything that leads out of them."""
 
+import math
 import posixpath
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,12 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sinkwatch.errors import RefusedFileError
-from sinkwatch.text import looks_like_html
+from sinkwatch.ingest.files.faults import file_start, reading
+from sinkwatch.ingest.times import in_radar_era
+from sinkwatch.limits import MAX_BLOCK_BYTES, MAX_HDF5_METADATA_BYTES
+from sinkwatch.machine import raise_if_machine_fault
 
 # More soft links on one path than this are a loop.
 MAX_LINKS = 8
-# Axes and orbits have some 100,000 values at most; more is damage, and would fill the memory.
-MAX_METADATA_VALUES = 2_000_000
 
 
 class Hdf5:
@@ -34,12 +36,24 @@ class Hdf5:
             raise RefusedFileError(self.path, f"has no {name}")
         if found.is_virtual or found.external:
             raise self._outside(name)
+        if math.prod(found.chunks or ()) * found.dtype.itemsize > MAX_BLOCK_BYTES:
+            cause = f"keeps {name} in chunks of over {MAX_BLOCK_BYTES >> 20} MiB"
+            raise RefusedFileError(self.path, cause)
         return found
+
+    def check_all(self) -> None:
+        """Refuses the file if anything in it leads out of it, or is too large to unpack."""
+        names: list[bytes] = []
+        self._file.id.links.visit(names.append)
+        for name in map(bytes.decode, names):
+            if self.has(name):
+                self.dataset(name)
 
     def array(self, name: str) -> NDArray[Any]:
         dataset = self.dataset(name)
-        if dataset.size > MAX_METADATA_VALUES:
-            raise RefusedFileError(self.path, f"is damaged: {name} is far too large")
+        if (dataset.size or 0) * dataset.dtype.itemsize > MAX_HDF5_METADATA_BYTES:
+            cause = f"is damaged: {name} is larger than {MAX_HDF5_METADATA_BYTES >> 20} MiB"
+            raise RefusedFileError(self.path, cause)
         return np.asarray(dataset[()])
 
     def number(self, name: str) -> float:
@@ -78,24 +92,28 @@ def as_text(value: object) -> str:
 
 
 def as_time(text: str) -> datetime:
-    return datetime.fromisoformat(text.strip()).replace(tzinfo=UTC)
+    return in_radar_era(datetime.fromisoformat(text.strip()).replace(tzinfo=UTC))
 
 
 @contextmanager
 def open_hdf5(path: Path) -> Iterator[Hdf5]:
-    """Any failure, also while reading, is a RefusedFileError."""
-    try:
-        with path.open("rb") as start:
-            header = start.read(1024)
-    except OSError as error:
-        raise RefusedFileError(path, f"cannot be read: {error.strerror}") from error
-    if looks_like_html(header.decode("utf-8-sig", "replace")):
-        raise RefusedFileError(path, "is an HTML page, probably from a failed download")
-    try:
-        # Locks fail on read-only and network folders.
-        with h5py.File(path, "r", locking=False) as file:
-            yield Hdf5(path, file)
-    except (OSError, KeyError, RuntimeError) as error:
-        raise RefusedFileError(path, "is truncated, damaged or not HDF5; copy it again") from error
-    except (ValueError, TypeError) as error:
-        raise RefusedFileError(path, f"has metadata that cannot be used: {error}") from error
+    """A fault of the file, also while reading, refuses it."""
+    with reading(path):
+        file_start(path)
+        try:
+            # Locks fail on read-only and network folders.
+            with h5py.File(path, "r", locking=False) as file:
+                yield Hdf5(path, file)
+        except (OSError, KeyError, RuntimeError) as error:
+            raise_if_machine_fault(error, path)
+            cause = "is truncated, damaged or not HDF5; copy it again"
+            raise RefusedFileError(path, cause) from error
+        except (ValueError, TypeError) as error:
+            raise RefusedFileError(path, f"has metadata that cannot be used: {error}") from error
+
+
+def check_self_contained(path: Path) -> None:
+    """For a file of any format that GDAL is to open, since it follows HDF5's links."""
+    if h5py.is_hdf5(path):
+        with open_hdf5(path) as file:
+            file.check_all()

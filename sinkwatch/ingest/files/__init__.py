@@ -1,0 +1,1 @@
+"""Opening files that may be broken, far too large, or lead elsewhere."""
