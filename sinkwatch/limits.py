@@ -63,7 +63,7 @@ MAX_WORKBOOK_TEXT_BYTES = _GIB
 # A large city's centre; each becomes an asset that is checked on every pass.
 MAX_FEATURES = 100_000
 
-# Some 50,000 readings.
+# Some 40,000 readings. A longer history belongs in a file.
 MAX_POST_BYTES = 4 * _MIB
 # The server takes in a whole body before any route sees it. A near miss gets the API's words.
 MAX_REQUEST_BYTES = 16 * _MIB

@@ -1,5 +1,6 @@
 import socket
 import threading
+from contextlib import closing
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
@@ -7,6 +8,7 @@ import pytest
 
 from sinkwatch.dashboard import serve, server
 from sinkwatch.errors import UnavailableError, UserError
+from sinkwatch.limits import MAX_REQUEST_BYTES
 from tests.dashboard.outage import outage
 from tests.dashboard.safety.people import write_credentials
 
@@ -40,6 +42,15 @@ def test_stopping_frees_the_port_with_a_client_still_connected(one_engine):
 
     with serve(one_engine, "127.0.0.1", urlsplit(address).port) as again:
         assert (again, status(again, "/")) == (address, 200)
+
+
+def test_a_huge_request_is_refused_before_its_body_is_sent(one_engine):
+    with serve(one_engine, "127.0.0.1", 0) as address:
+        for path in ("/api/v1/readings", "/_dash-update-component"):
+            with closing(HTTPConnection(urlsplit(address).netloc)) as client:
+                client.request("POST", path, headers={"Content-Length": MAX_REQUEST_BYTES + 1})
+                assert client.getresponse().status == 413
+        assert status(address, "/healthz") == 200
 
 
 def test_unusable_ports_are_explained(one_engine):

@@ -4,10 +4,10 @@ from flask import Flask
 from sqlalchemy import Engine
 
 from sinkwatch.dashboard.api import dispatch, monitoring
-from sinkwatch.dashboard.api.routes import MAX_POST_BYTES, PostReadings
+from sinkwatch.dashboard.api.routes import PostReadings
 from sinkwatch.health import Pulse
 
-__all__ = ["MAX_POST_BYTES", "PostReadings", "register"]
+__all__ = ["PostReadings", "register"]
 
 
 def register(

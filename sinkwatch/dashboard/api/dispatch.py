@@ -14,8 +14,9 @@ from werkzeug.routing import IntegerConverter
 
 from sinkwatch.dashboard.api.openapi import document
 from sinkwatch.dashboard.api.queries import Query
-from sinkwatch.dashboard.api.routes import MAX_POST_BYTES, PREFIX, ROUTES, Call, PostReadings, Route
+from sinkwatch.dashboard.api.routes import PREFIX, ROUTES, Call, PostReadings, Route
 from sinkwatch.errors import UnavailableError, UserError
+from sinkwatch.limits import MAX_POST_BYTES
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,10 @@ from typing import Any
 
 from sinkwatch import __version__
 from sinkwatch.dashboard.api import queries
-from sinkwatch.dashboard.api.routes import MAX_POST_BYTES, PREFIX, ROUTES, Route
+from sinkwatch.dashboard.api.routes import PREFIX, ROUTES, Route
 from sinkwatch.db.api import subjects
 from sinkwatch.db.api.subjects import Column, Subject
+from sinkwatch.limits import MAX_POST_BYTES
 
 Schema = dict[str, Any]
 

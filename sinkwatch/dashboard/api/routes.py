@@ -23,8 +23,6 @@ from sinkwatch.errors import UserError
 from sinkwatch.ground import SensorFile
 
 PREFIX = "/api/v1"
-# Some 40,000 readings. A longer history belongs in a file.
-MAX_POST_BYTES = 4 * 2**20
 
 # Takes a post's body, and returns what it held once that is safely stored.
 PostReadings = Callable[[bytes], SensorFile]

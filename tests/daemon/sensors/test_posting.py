@@ -7,11 +7,11 @@ import threading
 import pytest
 
 from sinkwatch.daemon.sensors.posts import PostBox
-from sinkwatch.dashboard.api import MAX_POST_BYTES
 from sinkwatch.dashboard.safety import Keyring, Reach
 from sinkwatch.dashboard.server import build_app
 from sinkwatch.db.connect import open_database
 from sinkwatch.db.ground.sources import count_posts
+from sinkwatch.limits import MAX_POST_BYTES
 from tests.dashboard.outage import outage
 from tests.processes import fetch, running
 

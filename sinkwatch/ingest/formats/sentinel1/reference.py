@@ -118,7 +118,7 @@ def _candidates(
 
 
 def _held(overpass: Overpass, points: Floats) -> dict[tuple[Swath, Burst], Mask]:
-    held = {}
+    held: dict[tuple[Swath, Burst], Mask] = {}
     for swath in overpass.swaths:
         orbit = swath.annotation.orbit
         seen = to_radar(orbit, points)
