@@ -87,6 +87,12 @@ def fetch(url, payload=None):
         return response.read().decode()
 
 
+def metrics(address):
+    """sinkwatch's own, by name and labels: `scenes{track="main"}`."""
+    samples = re.findall(r"^sinkwatch_(.+) (\S+)$", fetch(f"{address}/metrics"), re.M)
+    return {name: float(value) for name, value in samples}
+
+
 def map_points(address):
     """How many points the map has, asked for as the page asks."""
     callbacks = json.loads(fetch(f"{address}/_dash-dependencies"))
