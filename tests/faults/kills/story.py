@@ -114,13 +114,13 @@ def draw_kills(undisturbed, seed):
     return plan
 
 
-def live(folder, database_url=None, plan=((),) * len(ROUNDS)):
+def live(folder, database_url=None, plan=None):
     """Without a URL, the daemon makes and runs its embedded database."""
     site, life = Site(folder, database_url, _city()), Life()
     site.configure(SETTINGS)
     with running_webhook() as webhook:
         site.notify(webhook.url)
-        for one, kills in zip(ROUNDS, plan, strict=True):
+        for one, kills in zip(ROUNDS, plan or [()] * len(ROUNDS), strict=True):
             site.deliver(one.scenes)
             for kill in kills:
                 life.kills.append(kill._replace(with_server=kill.with_server and not database_url))

@@ -13,8 +13,8 @@ from sinkwatch.cli import main
 from tests.faults.kills.moments import Tripwire, read_journal
 from tests.processes import PATIENCE_SECONDS, metrics, wait_for
 
-# Asking for the metrics more often would cost as much as the work.
-LOOK_SECONDS = 0.4
+# Only a daemon that has done nothing for this long is asked for its metrics, which cost time.
+QUIET_SECONDS = 0.3
 
 
 def run_daemon(folder, kill=None, when_idle=lambda: None):
@@ -26,7 +26,7 @@ def run_daemon(folder, kill=None, when_idle=lambda: None):
     )
     daemon.start()
     try:
-        wait_for(lambda: not daemon.is_alive() or _is_idle(log), log.read_text)
+        wait_for(lambda: not daemon.is_alive() or _is_idle(log, journal), log.read_text)
         seen = when_idle()
         daemon.terminate()
         daemon.join(PATIENCE_SECONDS)
@@ -47,9 +47,12 @@ def _be_daemon(folder, log, journal, kill):
     main()
 
 
-def _is_idle(log):
+def _is_idle(log, journal):
     if address := re.search(r"Dashboard: (http://\S+)\n", log.read_text()):
-        time.sleep(LOOK_SECONDS)
+        size = journal.stat().st_size
+        time.sleep(QUIET_SECONDS)
+        if journal.stat().st_size > size:
+            return False
         with suppress(OSError, HTTPException):  # it has just been killed
             # Twice, since the outbox may have been read just before the poll's end.
             if metrics(address[1])["polls_total"]:

@@ -1,0 +1,1 @@
+"""Years of scenes through one daemon, to see what grows."""
