@@ -9,13 +9,17 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet \
 	--only-binary :all: --constraint constraints.txt
 
-.PHONY: demo test lint
+.PHONY: demo test faults lint
 
 demo: $(VENV)/.installed
 	$(BIN)/sinkwatch demo $(ARGS)
 
 test: $(VENV)/.installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal --ignore tests/faults $(ARGS)
+
+# Slow: these kill processes, stop servers and fill disks.
+faults: $(VENV)/.installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal tests/faults $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
