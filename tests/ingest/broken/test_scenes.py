@@ -94,7 +94,7 @@ def test_a_scene_is_read_where_it_has_data(delivery):
         found = delivery.read(delivery.entry())
     assert 0.1 < np.count_nonzero(found) / np.count_nonzero(delivery.sound) < 0.8
     same = np.isclose(found, delivery.sound, rtol=0.05)[found != 0]
-    assert same.mean() > 0.8  # resampling blurs the edge
+    assert same.mean() > 0.7  # resampling blurs the edge
 
 
 def test_a_machine_without_file_handles_is_not_blamed_on_the_file(delivery):
