@@ -13,7 +13,7 @@ from sinkwatch.simulation.radars import SENTINEL1
 from sinkwatch.values import Floats
 
 RADAR = replace(SENTINEL1, scatterers_per_km2=4000)
-POINTS_PER_KM2 = 1550  # that a first solution finds of them, parks and the river included
+POINTS_PER_KM2 = 1240  # that a first solution finds of them, parks and the river included
 FIRST_SOLUTION = 30
 LAST_SCENE = 200
 AXIS = ((-1500.0, -300.0), (1200.0, 500.0))

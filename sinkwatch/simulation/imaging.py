@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import map_coordinates
+from scipy.sparse import csc_array
 
 from sinkwatch.simulation.city import Scatterers
 from sinkwatch.values import Complexes, Floats, Ints
@@ -35,23 +36,23 @@ class Response:
         self._shape = shape
         rows, row_weight = _taps(scatterers.row, shape[0])
         cols, col_weight = _taps(scatterers.col, shape[1])
-        self._pixel = (rows[:, :, None] * shape[1] + cols[:, None, :]).reshape(len(rows), -1)
-        self._weight = (row_weight[:, :, None] * col_weight[:, None, :]).reshape(len(rows), -1)
+        pixel = (rows[:, :, None] * shape[1] + cols[:, None, :]).ravel()
+        weight = (row_weight[:, :, None] * col_weight[:, None, :]).ravel()
+        starts = np.arange(len(rows) + 1) * len(TAPS) ** 2
+        self._spread = csc_array((weight, pixel, starts), (shape[0] * shape[1], len(rows)))
 
     def image(self, echo: Complexes) -> Complexes:
-        image = np.zeros(self._shape[0] * self._shape[1], complex)
-        np.add.at(image, self._pixel, self._weight * echo[:, None])
-        return image.reshape(self._shape)
+        parts: Floats = self._spread @ np.column_stack([echo.real, echo.imag])
+        return parts.view(complex).reshape(self._shape)
 
     def owners(self, amplitude: Floats) -> Owners:
-        size = self._shape[0] * self._shape[1]
-        power = ((self._weight * amplitude[:, None]) ** 2).ravel()
-        pixel = self._pixel.ravel()
+        size, pixel = self._spread.shape[0], self._spread.indices
+        power = ((self._spread.data.reshape(len(amplitude), -1) * amplitude[:, None]) ** 2).ravel()
         strongest = np.zeros(size)
         np.maximum.at(strongest, pixel, power)
         wins = np.flatnonzero((power == strongest[pixel]) & (power > 0))
         scatterer = np.full(size, -1)
-        scatterer[pixel[wins]] = wins // self._pixel.shape[1]
+        scatterer[pixel[wins]] = wins // len(TAPS) ** 2
         rest = 1 + np.bincount(pixel, power, size) - strongest
         return Owners(scatterer.reshape(self._shape), (strongest / rest).reshape(self._shape))
 
