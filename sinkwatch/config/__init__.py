@@ -6,7 +6,7 @@ from `sinkwatch.config.create`.
 
 from sinkwatch.config.fields import AreaSetting
 from sinkwatch.config.load import CONFIG_NAME, DATABASE_URL_VARIABLE, load_site
-from sinkwatch.config.models import Alerts, Asset, Compute, Notify, Processing, Site
+from sinkwatch.config.models import Alerts, Asset, Compute, Heartbeat, Notify, Processing, Site
 from sinkwatch.config.sensors import Columns, ReadOptions, Sensors
 from sinkwatch.config.tracks import Track
 
@@ -18,6 +18,7 @@ __all__ = [
     "Asset",
     "Columns",
     "Compute",
+    "Heartbeat",
     "Notify",
     "Processing",
     "ReadOptions",

@@ -165,6 +165,13 @@ def check_notify_url(url: SecretStr) -> SecretStr:
     return SecretStr(text)
 
 
+def check_web_url(url: SecretStr) -> SecretStr:
+    text = url.get_secret_value().strip()
+    if not re.fullmatch(r"https?://[^\s/]\S*", text, re.IGNORECASE):
+        raise ValueError("must start with http:// or https:// and hold no space")
+    return SecretStr(text)
+
+
 def _variable_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
         raise ValueError(
@@ -228,6 +235,7 @@ SiteFile = Annotated[Path, PlainValidator(_existing_file)]
 AreaSetting = Annotated[Box | Path, PlainValidator(_area)]
 DatabaseUrl = Annotated[SecretStr, AfterValidator(check_database_url)]
 NotifyUrl = Annotated[SecretStr, AfterValidator(check_notify_url)]
+HeartbeatUrl = Annotated[SecretStr, AfterValidator(check_web_url)]
 VariableName = Annotated[Name, AfterValidator(_variable_name)]
 Host = Annotated[Name, AfterValidator(_host)]
 PublicUrl = Annotated[Name, AfterValidator(_public_url)]

@@ -1,6 +1,6 @@
 """One model for each table of site.toml. The keys are public: add to them, rename none."""
 
-import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -17,6 +17,7 @@ from sinkwatch.config import fields
 from sinkwatch.config.fields import DEFAULT_LEVELS, Table
 from sinkwatch.config.sensors import Sensors
 from sinkwatch.config.tracks import Track
+from sinkwatch.environment import read_secret
 from sinkwatch.errors import UserError
 
 if TYPE_CHECKING:
@@ -92,8 +93,7 @@ class Notify(Table):
 
     @model_validator(mode="after")
     def _one_url(self) -> Self:
-        if (self.url is None) == (self.url_env is None):
-            raise ValueError("needs exactly one of url and url_env")
+        _check_one_url(self.url, self.url_env)
         if not (self.alerts or self.report):
             raise ValueError("has alerts = false and no report, so it would get nothing")
         return self
@@ -107,16 +107,40 @@ class Notify(Table):
 
     def resolve_url(self) -> SecretStr:
         """The Apprise URL. Looked up on demand, so commands that send nothing need no secrets."""
-        if self.url is not None:
-            return self.url
-        where = f'[[notify]] "{self.name}" url_env: the environment variable {self.url_env}'
-        value = os.environ.get(self.url_env or "", "")
-        if not value.strip():
-            raise UserError(f"{where} is not set; set it to an Apprise URL")
-        try:
-            return fields.check_notify_url(SecretStr(value))
-        except ValueError as error:
-            raise UserError(f"{where} {error}") from None
+        table = f'[[notify]] "{self.name}"'
+        return self.url or _url_in(self.url_env, table, "an Apprise URL", fields.check_notify_url)
+
+
+class Heartbeat(Table):
+    url: fields.HeartbeatUrl | None = None
+    url_env: fields.VariableName | None = None
+    interval_seconds: fields.Number = Field(default=60.0, gt=0)
+
+    @model_validator(mode="after")
+    def _one_url(self) -> Self:
+        _check_one_url(self.url, self.url_env)
+        return self
+
+    def resolve_url(self) -> SecretStr:
+        return self.url or _url_in(self.url_env, "[heartbeat]", "the URL", fields.check_web_url)
+
+
+def _check_one_url(url: SecretStr | None, variable: str | None) -> None:
+    if (url is None) == (variable is None):
+        raise ValueError("needs exactly one of url and url_env")
+
+
+def _url_in(
+    variable: str | None, table: str, what: str, check: Callable[[SecretStr], SecretStr]
+) -> SecretStr:
+    where = f"{table} url_env: the environment variable {variable}"
+    value = read_secret(variable or "")
+    if not value.strip():
+        raise UserError(f"{where} is not set; set it to {what}")
+    try:
+        return check(SecretStr(value))
+    except ValueError as error:
+        raise UserError(f"{where} {error}") from None
 
 
 class Daemon(Table):
@@ -170,6 +194,7 @@ class Site(Table):
     alerts: Alerts = Alerts()
     notify: tuple[Notify, ...] = ()
     daemon: Daemon = Daemon()
+    heartbeat: Heartbeat | None = None
     compute: Compute = Compute()
     dashboard: Dashboard = Dashboard()
     database: Database = Database()

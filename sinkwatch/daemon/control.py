@@ -1,6 +1,7 @@
 """How the caller stops the work, and sees how far it has got. It loads nothing heavy."""
 
 import signal
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,6 +12,8 @@ T = TypeVar("T")
 
 # Soon enough to feel immediate.
 _WAKE_SECONDS = 0.05
+# Lets a healthy send finish at a stop, so that it is not repeated after the restart.
+STOP_GRACE_SECONDS = 2.0
 
 
 class Meter(Protocol):
@@ -48,6 +51,16 @@ class Control:
         deadline = time.monotonic() + seconds
         while not (self.stopping or until()) and time.monotonic() < deadline:
             time.sleep(_WAKE_SECONDS)
+
+    def attempt(self, call: Callable[[], str | None], seconds: float) -> str | None:
+        """Returns why it failed, as `call` does. One that hangs is left behind in its thread."""
+        outcome: list[str | None] = []
+        thread = threading.Thread(target=lambda: outcome.append(call()), name="send", daemon=True)
+        thread.start()
+        self.wait(seconds, until=lambda: bool(outcome))
+        if self.stopping:
+            thread.join(STOP_GRACE_SECONDS)
+        return outcome[0] if outcome else "no answer in time"
 
 
 @contextmanager

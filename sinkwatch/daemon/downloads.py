@@ -1,7 +1,9 @@
 """The live daemon's job that fills inboxes from ASF. Its failures are logged and stop nothing."""
 
 import logging
+import math
 import threading
+import time
 
 from sinkwatch import config
 from sinkwatch.daemon.control import Control
@@ -16,14 +18,20 @@ SEARCH_SECONDS = 3600.0
 
 
 class Downloads:
-    def __init__(self, site: config.Site, control: Control, wake: threading.Event) -> None:
+    def __init__(
+        self, site: config.Site, control: Control, wake: threading.Event, every_seconds: float
+    ) -> None:
         self._site, self._control, self._wake = site, control, wake
-        self.tracks = [track for track in site.tracks if track.download]
-        self._warnings = {track.name: Warnings(track.name) for track in self.tracks}
-        self.in_first_round = bool(self.tracks)
+        self._every_seconds, self._search_at = every_seconds, -math.inf
+        self._warnings: dict[str, Warnings] = {}
+        self.in_first_round = any(track.download for track in site.tracks)
 
-    def run(self) -> None:
-        for track in self.tracks:
+    def turn(self, site: config.Site) -> None:
+        """Searches when it is time, or when the tracks' settings have changed."""
+        if time.monotonic() < self._search_at and site.tracks == self._site.tracks:
+            return
+        self._site, self._search_at = site, time.monotonic() + self._every_seconds
+        for track in (track for track in site.tracks if track.download):
             try:
                 if not self._control.stopping:
                     self._download(track)
@@ -48,6 +56,7 @@ class Downloads:
             track_folder(self._site.state_folder, track.name) / "downloads" / "delivered.npz",
             lambda: self._control.stopping,
         )
-        self._warnings[track.name].report("downloads", outcome.problems)
+        warnings = self._warnings.setdefault(track.name, Warnings(track.name))
+        warnings.report("downloads", outcome.problems)
         if outcome.delivered:
             self._wake.set()

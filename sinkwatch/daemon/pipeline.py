@@ -1,7 +1,7 @@
 """Inbox, scene store, estimator, database, outbox."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -20,7 +20,7 @@ from sinkwatch.daemon.background import keep_background
 from sinkwatch.daemon.checkpoints import Progress
 from sinkwatch.daemon.compute.tracks import next_scene
 from sinkwatch.daemon.control import Control
-from sinkwatch.daemon.failures import log_failure
+from sinkwatch.daemon.failures import fault_of, log_failure
 from sinkwatch.daemon.feeds import Feed
 from sinkwatch.daemon.intake import take_in
 from sinkwatch.daemon.notify import queue
@@ -30,6 +30,7 @@ from sinkwatch.daemon.sensors.posts import take_posts
 from sinkwatch.db import results, tracks
 from sinkwatch.db.alerts import OPEN_STATES, Alert
 from sinkwatch.estimator.datum import datum_problems
+from sinkwatch.health import Fault
 from sinkwatch.ingest import Listing
 from sinkwatch.values import Ints, Update
 
@@ -62,10 +63,15 @@ class Pipeline:
 class Poll:
     left: dict[str, Listing] = field(default_factory=dict)  # still to be read, by inbox
     failed: set[str] = field(default_factory=set)  # inboxes; each failure has been logged
+    faults: set[Fault] = field(default_factory=set)  # why they failed
+    gave_way: bool = False  # so scenes may still wait
 
 
-def poll(pipeline: Pipeline) -> Poll:
-    """Read what has arrived, then process all that waits. What fails holds up nothing else."""
+def poll(pipeline: Pipeline, gives_way: Callable[[], bool] = lambda: False) -> Poll:
+    """Read what has arrived, then process all that waits. It ends after a scene if it `gives_way`.
+
+    What fails holds up nothing else. Only a database that is away is raised.
+    """
     engine, feeds, control, outcome = pipeline.engine, pipeline.feeds, pipeline.control, Poll()
     if pipeline.sensors is not None:
         with _guarded(pipeline, SENSORS, outcome):
@@ -90,6 +96,9 @@ def poll(pipeline: Pipeline) -> Poll:
             _catch_up(pipeline, time, outcome)
             with _guarded(pipeline, feed, outcome):
                 feed.progress = process_scene(pipeline, feed, feed.progress)
+            if gives_way():
+                outcome.gave_way = True
+                return outcome
     if not (control.stopping or _is_settling(pipeline, outcome)):  # or scenes may still wait
         _catch_up(pipeline, horizon, outcome)
     with _guarded(pipeline, ASSESSMENT, outcome), engine.begin() as connection:
@@ -225,9 +234,12 @@ def _guarded(pipeline: Pipeline, subject: Feed | str, outcome: Poll) -> Iterator
     except Exception as error:
         pipeline.assessor.forget()  # it may hold results that were rolled back
         if isinstance(subject, Feed):
-            subject.progress = None  # loading it again finds a damaged checkpoint
+            subject.note_failure(error)
             subject = subject.name
+        if (fault := fault_of(error)) == Fault.DATABASE_AWAY:
+            raise
         outcome.failed.add(subject)
+        outcome.faults.add(fault)
         log_failure(subject.strip("[]"), error)
 
 

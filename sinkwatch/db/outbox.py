@@ -19,12 +19,20 @@ class Message:
     attempts: int = 0
     next_attempt: datetime | None = None  # None: at once
     last_error: str | None = None
+    attachment_name: str | None = None
 
 
-def enqueue(connection: Connection, message: Message) -> bool:
+def enqueue(connection: Connection, message: Message, attachment: bytes | None = None) -> bool:
     """Queue a message. Return False if its id was ever queued before."""
-    statement = insert(tables.outbox).values(asdict(message)).on_conflict_do_nothing()
+    row = asdict(message) | {"attachment": attachment}
+    statement = insert(tables.outbox).values(row).on_conflict_do_nothing()
     return connection.scalar(statement.returning(tables.outbox.c.id)) is not None
+
+
+def read_attachment(connection: Connection, message_id: str) -> bytes | None:
+    query = select(tables.outbox.c.attachment).where(tables.outbox.c.id == message_id)
+    content: bytes | None = connection.scalar(query)
+    return content
 
 
 def read_told(connection: Connection, alert_id: int) -> set[str]:
@@ -47,13 +55,27 @@ def unsent(connection: Connection) -> list[Message]:
     return [Message(*row) for row in connection.execute(query.order_by(table.c.position))]
 
 
+def awaited(connection: Connection) -> set[str]:
+    """The recipients of the unsent messages."""
+    columns = tables.outbox.c
+    return set(connection.scalars(select(columns.recipient).where(columns.sent.is_(None))))
+
+
 def due(connection: Connection, now: datetime) -> list[Message]:
     """The unsent messages whose next attempt has come."""
     return [m for m in unsent(connection) if m.next_attempt is None or m.next_attempt <= now]
 
 
+def make_due(connection: Connection) -> None:
+    """End every wait for a next attempt."""
+    table = tables.outbox
+    connection.execute(update(table).where(table.c.sent.is_(None)).values(next_attempt=None))
+
+
 def mark_sent(connection: Connection, message_id: str, now: datetime) -> None:
-    _count_attempt(connection, message_id, sent=now, next_attempt=None, last_error=None)
+    _count_attempt(
+        connection, message_id, sent=now, next_attempt=None, last_error=None, attachment=None
+    )
 
 
 def mark_failed(

@@ -83,10 +83,10 @@ def hang(*_):
     time.sleep(3600)
 
 def fail(*_):
-    pipeline.advance = hang
+    pipeline.next_scene = hang
     raise FloatingPointError("a fault in the estimator")
 
-pipeline.advance = fail
+pipeline.next_scene = fail
 main()
 """
 

@@ -12,10 +12,11 @@ class Webhook(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"json://user:{SECRET}@127.0.0.1:{self.server_port}/{SECRET}"
+        self.ping_url = f"http://127.0.0.1:{self.server_port}/{SECRET}"
         self.status = 200
         self.answering = threading.Event()
         self.answering.set()
-        self.attempts, self.messages = [], []
+        self.attempts, self.messages, self.pings = [], [], []
 
     def news(self):
         """What each accepted message is about, from its id."""
@@ -31,6 +32,14 @@ class _Handler(BaseHTTPRequestHandler):
         self.server.answering.wait()
         if status == 200:
             self.server.messages.append(message)
+        self._answer(status)
+
+    def do_GET(self):
+        self.server.pings.append(self.path)
+        self.server.answering.wait()
+        self._answer(self.server.status)
+
+    def _answer(self, status):
         with suppress(OSError):  # the sender may have given up
             self.send_response(status)
             self.end_headers()

@@ -137,7 +137,7 @@ def test_a_second_writer_is_refused_until_the_first_ends(engine):
     ):
         pass
     with sole_writer(engine), engine.connect() as connection:
-        held = """SELECT count(*) FROM pg_locks JOIN pg_database d ON d.oid = database
+        held = """SELECT count(DISTINCT pid) FROM pg_locks JOIN pg_database d ON d.oid = database
                   WHERE locktype = 'advisory' AND datname = current_database()"""
         assert rows(connection, held) == [(1,)]
 

@@ -1,8 +1,8 @@
 """Sends the outbox through Apprise. A message may arrive twice, with one id, but is never lost."""
 
 import logging
+import mimetypes
 import re
-import threading
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ from sinkwatch.db import outbox
 from sinkwatch.errors import UserError
 
 if TYPE_CHECKING:
-    from apprise import Apprise
+    from apprise import Apprise, AttachBase
 
 log = logging.getLogger(__name__)
 
@@ -25,14 +25,14 @@ FIRST_RETRY_SECONDS = 2
 LONGEST_RETRY_SECONDS = 900
 # Apprise times out each socket operation, but a server that trickles could go on for ever.
 SEND_TIMEOUT_SECONDS = 60.0
-# Lets a healthy send finish at a stop, so that it is not repeated after the restart.
-STOP_GRACE_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
 class Recipient:
     name: str
     service: "Apprise" = field(repr=False)
+    # Attempts, with their errors, that the database has yet to hear of.
+    unrecorded: list[tuple[outbox.Message, str | None]] = field(default_factory=list)
 
 
 def open_recipient(entry: config.Notify) -> Recipient:
@@ -49,13 +49,20 @@ def open_recipient(entry: config.Notify) -> Recipient:
             f'[[notify]] "{entry.name}" {where} is not a URL that Apprise can use. Check its '
             "scheme and parts; a webhook is json://HOST/PATH, or jsons:// for HTTPS."
         )
+    if entry.report and not all(one.attachment_support for one in service):
+        raise UserError(
+            f'[[notify]] "{entry.name}" report: its service cannot carry a file; mail can.'
+        )
     return Recipient(entry.name, service)
 
 
 def deliver(engine: Engine, recipient: Recipient, control: Control) -> None:
     """Send a recipient's due messages, until one fails. Those about one alert keep their order."""
+    _record_attempts(engine, recipient)
     with engine.connect() as connection:
         messages = [m for m in outbox.unsent(connection) if m.recipient == recipient.name]
+    # A report that a server refuses must not keep alerts from it.
+    messages.sort(key=lambda message: message.attachment_name is not None)
     held_up: set[int] = set()
     for message in messages:
         if control.stopping:
@@ -64,8 +71,9 @@ def deliver(engine: Engine, recipient: Recipient, control: Control) -> None:
         if waits or held_up.intersection(message.alerts):
             held_up.update(message.alerts)
             continue
-        error = send(recipient, message.title, message.body, control)
-        _record(engine, message, error)
+        error = send(recipient, message.title, message.body, control, _attachment(engine, message))
+        recipient.unrecorded.append((message, error))
+        _record_attempts(engine, recipient)
         if error:
             return
 
@@ -75,41 +83,53 @@ def retry_delay(attempts: int) -> timedelta:
     return timedelta(seconds=min(FIRST_RETRY_SECONDS * 2 ** (attempts - 1), LONGEST_RETRY_SECONDS))
 
 
+def _attachment(engine: Engine, message: outbox.Message) -> "AttachBase | None":
+    from apprise.attachment.memory import AttachMemory
+
+    if (name := message.attachment_name) is None:
+        return None
+    with engine.connect() as connection:
+        content = outbox.read_attachment(connection, message.id)
+    return AttachMemory(content, name, mimetypes.guess_type(name)[0])  # type: ignore[no-untyped-call]
+
+
+def _record_attempts(engine: Engine, recipient: Recipient) -> None:
+    """A database that can be read but not written would have a message sent again and again."""
+    while recipient.unrecorded:
+        _record(engine, *recipient.unrecorded[0])
+        del recipient.unrecorded[0]
+
+
 def _record(engine: Engine, message: outbox.Message, error: str | None) -> None:
     now, delay = datetime.now(UTC), retry_delay(message.attempts + 1)
-    with engine.begin() as connection:
-        if error is None:
+    if error is None:
+        with engine.begin() as connection:
             outbox.mark_sent(connection, message.id, now)
-            log.info("Sent %s to %s", message.id, message.recipient)
-        else:
+        log.info("Sent %s to %s", message.id, message.recipient)
+    else:
+        with engine.begin() as connection:
             outbox.mark_failed(connection, message.id, error, now + delay)
-            log.warning(
-                "Could not send %s to %s: %s; next try in %d s",
-                *(message.id, message.recipient, error, delay.total_seconds()),
-            )
+        log.warning(
+            "Could not send %s to %s: %s; next try in %d s",
+            *(message.id, message.recipient, error, delay.total_seconds()),
+        )
 
 
-def send(recipient: Recipient, title: str, body: str, control: Control) -> str | None:
-    """Returns why it failed. A send that hangs is left behind in its thread."""
-    outcome: list[str | None] = []
-    thread = threading.Thread(
-        target=lambda: outcome.append(_notify(recipient, title, body)), name="send", daemon=True
-    )
-    thread.start()
-    control.wait(SEND_TIMEOUT_SECONDS, until=lambda: bool(outcome))
-    if control.stopping:
-        thread.join(STOP_GRACE_SECONDS)
-    return outcome[0] if outcome else "no answer in time"
+def send(
+    recipient: Recipient, title: str, body: str, control: Control, file: "AttachBase | None" = None
+) -> str | None:
+    """Returns why it failed."""
+    return control.attempt(lambda: _notify(recipient, title, body, file), SEND_TIMEOUT_SECONDS)
 
 
-def _notify(recipient: Recipient, title: str, body: str) -> str | None:
+def _notify(recipient: Recipient, title: str, body: str, file: "AttachBase | None") -> str | None:
     """Apprise's own words may quote the URL, so only their gist is returned."""
     from apprise import NotifyFormat
 
     title = " ".join(title.split())  # it becomes a mail header, which a line break would end
     try:
         with recipient.service.notify(
-            body, title, body_format=NotifyFormat.TEXT, interpret_escapes=False
+            body, title, body_format=NotifyFormat.TEXT, interpret_escapes=False, attach=file
         ) as result:
             if result:
                 return None

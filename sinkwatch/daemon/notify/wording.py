@@ -58,7 +58,9 @@ def about_alert(site_name: str, dashboard_url: str, change: Change, news: News) 
 def about_trial(site_name: str, recipient: config.Notify) -> Text:
     levels = "red alerts" if recipient.min_level == "red" else "amber and red alerts"
     scope = "anywhere on the site" if recipient.assets is None else f"on {listed(recipient.assets)}"
-    body = f'This is only a test. "{recipient.name}" gets {levels} {scope}.'
+    gets = [f"{levels} {scope}"] * recipient.alerts
+    gets += [f"the {recipient.report} report"] * bool(recipient.report)
+    body = f'This is only a test. "{recipient.name}" gets {", and ".join(gets)}.'
     return Text(f"{site_name}: test message from sinkwatch", body)
 
 

@@ -15,7 +15,7 @@ from sqlalchemy import Engine
 from sinkwatch.db.api.pages import transaction
 from sinkwatch.db.status import Status, read_status
 from sinkwatch.errors import UnavailableError
-from sinkwatch.health import Pulse
+from sinkwatch.health import Fault, Pulse
 from sinkwatch.values import AlertLevel
 
 # From a look-up to a request that is about to time out.
@@ -60,16 +60,16 @@ def register(server: Flask, engine: Engine, pulse: Pulse | None) -> None:
 
 
 def _problems(engine: Engine, pulse: Pulse | None) -> Iterator[str]:
-    """Anyone may read these, so they name nothing of the site."""
+    faults = set(pulse.faults if pulse else ())
     try:
-        with transaction(engine):
-            pass
+        if Fault.DATABASE_AWAY not in faults:  # asking one that hangs would hold up the answer
+            with transaction(engine):
+                pass
     except UnavailableError:
-        yield "The database does not answer."
+        faults.add(Fault.DATABASE_AWAY)
+    yield from (fault for fault in Fault if fault in faults)
     if pulse and pulse.stuck:
         yield f"Processing is stuck: no progress for {pulse.silent_seconds:.0f} s."
-    if pulse and pulse.failing:
-        yield "Processing fails; the log says why."
 
 
 class _SiteCollector(Collector):
@@ -93,6 +93,7 @@ class _SiteCollector(Collector):
 def _processing(pulse: Pulse) -> Iterator[Metric]:
     yield _gauge("processing_stuck", "1 after stuck_seconds without progress", pulse.stuck)
     yield _gauge("processing_failing", "1 if the latest poll failed", pulse.failing)
+    yield _gauge("settings_outdated", "1 if a change is not in force", pulse.settings_outdated)
     yield CounterMetricFamily("sinkwatch_polls", "Polls of the inboxes", pulse.polls)
     yield CounterMetricFamily("sinkwatch_failed_polls", "Polls with a failure", pulse.failed_polls)
 

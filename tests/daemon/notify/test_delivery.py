@@ -6,7 +6,10 @@ from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
 import pytest
+from sqlalchemy.exc import DBAPIError
 
+from sinkwatch import config
+from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.notify import delivery
 from sinkwatch.db import outbox
 from sinkwatch.db.connect import open_database
@@ -82,6 +85,17 @@ def test_a_send_that_hangs_is_given_up(engine, webhook, monkeypatch):
     webhook.answering.clear()
     first, _ = deliver(engine, f"{webhook.url}?rto=600")
     assert first.last_error == "no answer in time"
+
+
+def test_a_message_is_not_repeated_while_its_sending_cannot_be_recorded(engine, webhook):
+    recipient = delivery.open_recipient(config.Notify(name="ops", url=webhook.url))
+    for _ in range(2):
+        with pytest.raises(DBAPIError, match="read-only"):
+            delivery.deliver(
+                engine.execution_options(postgresql_readonly=True), recipient, Control()
+            )
+    delivery.deliver(engine, recipient, Control())
+    assert [message["title"] for message in webhook.messages] == ["first", "second"]
 
 
 def test_a_recipient_gets_only_its_own_messages(engine, webhook):

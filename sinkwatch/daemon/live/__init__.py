@@ -1,0 +1,1 @@
+"""What only the live daemon does. `schedule` gives each of these its turns."""
