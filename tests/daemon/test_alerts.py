@@ -192,3 +192,11 @@ def test_what_a_sensor_confirmed_is_resolved_when_the_radar_drops_it(desk, by_re
     desk.replay(replace(STEP, state="retracted"))
     assert (desk.states(), desk.news()) == ({1: "resolved"}, ["1-raised", "1-resolved"])
     assert "ground sensors showed it, but the radar has dropped it" in desk.messages()[1].body
+
+
+def test_what_a_correction_left_in_doubt_is_retracted_with_that_reason(desk):
+    desk.next_pass(CONFIRMED)
+    desk.replay(STEP)
+    desk.next_pass(replace(STEP, state="retracted"))
+    assert desk.news() == ["1-raised", "1-retracted"]
+    assert "a scene was late, and later passes did not bear it out" in desk.messages()[1].body

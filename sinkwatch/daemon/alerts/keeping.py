@@ -11,7 +11,14 @@ from sqlalchemy import Connection
 from sinkwatch.daemon.alerts.consensus import ALONE, Peers, closed, combine
 from sinkwatch.daemon.alerts.matching import match
 from sinkwatch.daemon.alerts.pairing import Pairing
-from sinkwatch.db.alerts import OPEN_STATES, Alert, add_alert, read_alert, update_alert
+from sinkwatch.db.alerts import (
+    OPEN_STATES,
+    Alert,
+    add_alert,
+    read_alert,
+    read_history,
+    update_alert,
+)
 from sinkwatch.db.combined import sightings
 from sinkwatch.db.combined.sightings import Sighting
 from sinkwatch.values import Event, Ints
@@ -25,6 +32,8 @@ _REASONS = {
     "retracted": "later passes did not bear it out",
     "resolved": "it has stopped changing",
 }
+# Follows the cause, in the history of a confirmed alert whose event is provisional again.
+_IN_DOUBT = ", so the next passes must bear it out"
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,7 @@ class Change:
     after: Alert
     reason: str | None = None  # of its state
     revision: str | None = None  # how its count of whole cycles changed
+    repeats: int = 0  # how often it had reached this state before, on the data of the same day
 
 
 @dataclass(frozen=True)
@@ -138,8 +148,11 @@ def update(
     revision: str | None = None,
 ) -> Change:
     why = "; ".join(filter(None, [reason, revision])) or None
+    history = read_history(connection, alert_id) if before.state != after.state else []
+    turns = [(one.time.date(), one.state) for one in history if not one.acknowledged_by]
     update_alert(connection, alert_id, after, why, revised=revision is not None)
-    return Change(alert_id, before, after, reason, revision)
+    repeats = turns.count((after.updated.date(), after.state))
+    return Change(alert_id, before, after, reason, revision, repeats)
 
 
 def net(changes: Iterable[Change]) -> list[Change]:
@@ -148,7 +161,8 @@ def net(changes: Iterable[Change]) -> list[Change]:
     for change in changes:
         first = merged.get(change.id, change)
         reason, revision = change.reason or first.reason, change.revision or first.revision
-        merged[change.id] = Change(change.id, first.before, change.after, reason, revision)
+        repeats = max(first.repeats, change.repeats)
+        merged[change.id] = Change(change.id, first.before, change.after, reason, revision, repeats)
     return list(merged.values())
 
 
@@ -238,16 +252,15 @@ def _follow(connection: Connection, alert_id: int, report: _Report, *, turned: b
     seen = [one.seen for one in sightings.of_alerts(connection, [alert_id])]
     after = combine(before, seen, report.peers)
     after = replace(after, sensors=before.sensors, evidence=before.evidence)
-    reason = _REASONS.get(after.state)
+    reason, replay = _REASONS.get(after.state), report.replay
+    corrected = replay is not None and replay.corrects and turned
     if after.state == "retracted":
-        replay = report.replay
         if replay:
             reason = f"{replay.cause}, and the history worked out anew does not show it"
-        # Only corrected input takes back what was confirmed. If it has left one track's event in
-        # doubt, that track's next passes have the last word.
-        corrected = replay and replay.corrects and turned
-        is_sure = before.state in ("confirmed", "resolved") and (replay or len(after.tracks) > 1)
-        if before.sensors or (is_sure and not corrected):
+        elif len(after.tracks) == 1 and (cause := _cause_of_doubt(connection, alert_id)):
+            reason, corrected = f"{cause}, and {reason}", True
+        # Only corrected input takes back what was confirmed.
+        if before.sensors or (before.state in ("confirmed", "resolved") and not corrected):
             if before.sensors or len(after.tracks) > 1:
                 witness = "ground sensors" if before.sensors else "more than one track"
                 reason = f"{witness} showed it, but the radar has dropped it: {reason}"
@@ -257,9 +270,17 @@ def _follow(connection: Connection, alert_id: int, report: _Report, *, turned: b
             )
     elif (before.state, after.state) == ("provisional", "confirmed") and len(after.tracks) > 1:
         reason = f"tracks {' and '.join(after.tracks)} show it"
-    return update(
-        connection, alert_id, before, after, reason, _revision(before, after, report.cycle_mm)
-    )
+    revision = _revision(before, after, report.cycle_mm)
+    change = update(connection, alert_id, before, after, reason, revision)
+    is_doubted = after.state == "confirmed" and [one.state for one in seen] == ["provisional"]
+    if replay and corrected and is_doubted:
+        update_alert(connection, alert_id, after, replay.cause + _IN_DOUBT, revised=True)
+    return change
+
+
+def _cause_of_doubt(connection: Connection, alert_id: int) -> str | None:
+    reasons = (one.reason or "" for one in reversed(read_history(connection, alert_id)))
+    return next((r.removesuffix(_IN_DOUBT) for r in reasons if r.endswith(_IN_DOUBT)), None)
 
 
 def _revision(before: Alert, after: Alert, cycle_mm: float) -> str | None:
