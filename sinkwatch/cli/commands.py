@@ -14,7 +14,7 @@ import typer
 from typer import Argument, Option
 
 from sinkwatch import __version__
-from sinkwatch.cli import access
+from sinkwatch.cli import access, backup
 from sinkwatch.cli.terminal import SiteFolder, log_plainly, long_work, say
 from sinkwatch.errors import UnavailableError, UserError
 
@@ -223,6 +223,10 @@ def notify_test(folder: SiteFolder) -> None:
     if failures := [failure for failure in outcomes.values() if failure is not None]:
         error = UserError if any(isinstance(f, UserError) for f in failures) else UnavailableError
         raise error(f"The test message did not reach {len(failures)} of {len(outcomes)}.")
+
+
+app.command()(backup.backup)
+app.command()(backup.restore)
 
 
 @contextmanager

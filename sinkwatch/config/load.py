@@ -8,7 +8,7 @@ from pydantic import SecretStr, ValidationError
 
 from sinkwatch.config.fields import check_database_url
 from sinkwatch.config.leaves import leaves
-from sinkwatch.config.models import Site
+from sinkwatch.config.models import Database, Site
 from sinkwatch.config.problems import link_problems, repeat_problems, syntax_problem, value_problems
 from sinkwatch.environment import keep_hidden, read_secret
 from sinkwatch.errors import UserError
@@ -44,6 +44,19 @@ def load_site(folder: Path | str) -> Site:
     if len(problems) == 1:
         raise UserError(f"{path}: {problems[0]}")
     raise UserError("\n  ".join([f"{path} has {len(problems)} problems:", *problems]))
+
+
+def database_url(folder: Path) -> str | None:
+    """That of a site whose other files, or even site.toml, are yet to come."""
+    path = folder / CONFIG_NAME
+    settings = read_settings(path) if path.exists() else {}
+    if problems := _take_database_url(settings):
+        raise UserError(problems[0])
+    try:
+        url = Database.model_validate(settings.get("database", {})).url
+    except ValidationError:
+        raise UserError(f"{path}: [database] must hold one key, a postgresql:// url") from None
+    return url.get_secret_value() if url else None
 
 
 def read_settings(path: Path) -> dict[str, Any]:

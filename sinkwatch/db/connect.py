@@ -57,7 +57,9 @@ class Database:
 
 
 @contextmanager
-def open_database(state_dir: Path, url: str | None = None) -> Iterator[Database]:
+def open_database(
+    state_dir: Path, url: str | None = None, *, migrated: bool = True
+) -> Iterator[Database]:
     """Connect and migrate. Without a URL, the embedded server runs in `state_dir`/postgres.
 
     An outage, on opening or escaping from the block, is raised as `UnavailableError`.
@@ -76,7 +78,11 @@ def open_database(state_dir: Path, url: str | None = None) -> Iterator[Database]
         engine = _engine(parameters)
         stack.callback(engine.dispose)
         try:
-            _set_up(engine, place)
+            if migrated:
+                with _needing_rights(place):
+                    migrate(engine)
+            else:  # the caller sees to the schema
+                stack.enter_context(_needing_rights(place))
             version = _server_version(engine, with_programs=restart is not None)
             yield Database(engine, f"{version}, {place}", restart)
         except OUTAGES as error:
@@ -136,9 +142,10 @@ def _engine(parameters: dict[str, Any]) -> Engine:
     return engine
 
 
-def _set_up(engine: Engine, place: str) -> None:
+@contextmanager
+def _needing_rights(place: str) -> Iterator[None]:
     try:
-        migrate(engine)
+        yield
     except ProgrammingError as error:
         if not isinstance(error.orig, InsufficientPrivilege | DuplicateTable):
             raise

@@ -1,14 +1,13 @@
 """Write a site's results to a file. A format's libraries are loaded only when it is asked for."""
 
 import math
-import os
 from collections.abc import Callable
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from sqlalchemy import Connection, Engine
 
 from sinkwatch.db.exports import SUBJECTS, snapshot, write_csv
+from sinkwatch.drafts import drafting
 from sinkwatch.errors import UserError
 from sinkwatch.export.request import Request, choose_track
 
@@ -60,15 +59,9 @@ def export(
     check_request(what, output, track=track, cell_m=cell_m)
     extension = output.suffix.lower()
     try:
-        # A folder, because GDAL goes by the extension and keeps a journal beside the file.
-        with TemporaryDirectory(".part", ".sinkwatch-", output.absolute().parent) as folder:
-            draft = Path(folder, f"draft{extension}")
-            with snapshot(engine) as connection:
-                track = None if track is None else choose_track(connection, track)
-                rows = _writer(what, extension)(connection, Request(what, track, cell_m), draft)
-            with draft.open("rb") as file:
-                os.fsync(file.fileno())
-            draft.replace(output)
+        with drafting(output) as draft, snapshot(engine) as connection:
+            track = None if track is None else choose_track(connection, track)
+            rows = _writer(what, extension)(connection, Request(what, track, cell_m), draft)
     except OSError as error:
         raise UserError(
             f"Cannot write {output}: {error.strerror or error}. "

@@ -27,28 +27,33 @@ def revisions() -> list[str]:
 
 def migrate(engine: Engine) -> None:
     """Apply what is missing, in one transaction. Of several processes, one does the work."""
-    known = revisions()
     with engine.begin() as connection:
-        locks.hold_until_commit(connection, locks.MIGRATION)
-        current = _current_revision(connection)
-        if current == known[-1]:
-            return
-        if current is None:
-            _enable_timescale(engine)
-        elif current not in known:
-            raise UserError(
-                f"The database was written by a newer sinkwatch: its schema is {current}, and this "
-                f"release knows up to {known[-1]}. Upgrade sinkwatch."
-            )
-        _upgrade(connection)
+        migrate_to(connection)
 
 
-def _current_revision(connection: Connection) -> str | None:
+def migrate_to(connection: Connection, revision: str | None = None) -> None:
+    """Likewise within the caller's transaction, and no further than to a revision."""
+    revision = revision or revisions()[-1]
+    locks.hold_until_commit(connection, locks.MIGRATION)
+    current = stored_revision(connection)
+    if current is None:
+        _enable_timescale(connection.engine)
+    if current != revision:
+        _upgrade(connection, revision)
+
+
+def stored_revision(connection: Connection) -> str | None:
+    """None for an empty database. One that this release does not know is refused."""
     if not inspect(connection).has_table("alembic_version", schema=SCHEMA):
         return None
     revision: str | None = connection.scalar(
         text(f"SELECT version_num FROM {SCHEMA}.alembic_version")
     )
+    if revision is not None and revision not in (known := revisions()):
+        raise UserError(
+            f"The database was written by a newer sinkwatch: its schema is {revision}, and this "
+            f"release knows up to {known[-1]}. Upgrade sinkwatch."
+        )
     return revision
 
 
@@ -70,7 +75,7 @@ def _enable_timescale(engine: Engine) -> None:
             log.warning("TimescaleDB could not be enabled (%s); using plain tables", cause)
 
 
-def _upgrade(connection: Connection) -> None:
+def _upgrade(connection: Connection, revision: str) -> None:
     from alembic import command
     from alembic.config import Config
 
@@ -79,4 +84,4 @@ def _upgrade(connection: Connection) -> None:
         connection.execute(CreateSchema(SCHEMA))
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(FOLDER).replace("%", "%%"))
-    command.upgrade(config, "head")
+    command.upgrade(config, revision)
