@@ -1,7 +1,6 @@
 """Sessions with ASF and Earthdata. No message from here holds a credential or a signed URL."""
 
 import logging
-import os
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
@@ -10,6 +9,7 @@ import asf_search
 import requests
 from requests.adapters import HTTPAdapter
 
+from sinkwatch.environment import read_secret
 from sinkwatch.errors import UnavailableError, UserError
 
 TOKEN_VARIABLE = "EARTHDATA_TOKEN"
@@ -49,9 +49,7 @@ class Service:
         return session
 
     def log_in(self) -> requests.Session:
-        token, user, password = (
-            os.environ.get(name, "") for name in (TOKEN_VARIABLE, USER_VARIABLE, PASSWORD_VARIABLE)
-        )
+        token, user, password = map(read_secret, (TOKEN_VARIABLE, USER_VARIABLE, PASSWORD_VARIABLE))
         if not (token.strip() or (user and password)):
             raise UserError(
                 f"downloads need an Earthdata login: set {TOKEN_VARIABLE}, or {USER_VARIABLE} and "
