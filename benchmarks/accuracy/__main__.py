@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks import houston
 from benchmarks.accuracy.effort import FULL, QUICK
 from benchmarks.accuracy.markdown import rewrite, table
-from benchmarks.accuracy.suite import measure
+from benchmarks.accuracy.suite import measure, scenes_table
 from sinkwatch import __version__
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "accuracy.md"
@@ -22,6 +22,7 @@ DATA_VARIABLE = "SINKWATCH_TEST_DATA"
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one seed and smaller cities")
+    parser.add_argument("--scenes", action="store_true", help="only the table of scene counts")
     parser.add_argument("--write", action="store_true", help="replace docs/accuracy.md's tables")
     parser.add_argument("--workers", type=int, default=2, help="processes (default: 2)")
     parser.add_argument(
@@ -33,7 +34,7 @@ def main() -> None:
     if arguments.houston and not houston.holds_stack(arguments.houston):
         parser.error(f"{arguments.houston} does not hold the Houston stack; see docs/accuracy.md")
     folder = arguments.houston or _default_folder()
-    if folder is None:
+    if folder is None and not arguments.scenes:
         print(f"Real data is left out: give --houston, or set {DATA_VARIABLE}.", file=sys.stderr)
 
     effort, started = QUICK if arguments.quick else FULL, time.monotonic()
@@ -42,12 +43,16 @@ def main() -> None:
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
     pool = ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn"))
     try:
-        tables = measure(effort, folder, pool)
+        if arguments.scenes:
+            tables = {"scenes": scenes_table(effort, pool)}
+        else:
+            tables = measure(effort, folder, pool)
     finally:
         pool.shutdown(cancel_futures=True)
     minutes = (time.monotonic() - started) / 60
     about = [__version__, effort.name, _hardware(), arguments.workers, f"{minutes:.1f}"]
-    tables["run"] = table(["Version", "Size", "Hardware", "Workers", "Minutes"], [about])
+    if not arguments.scenes:
+        tables["run"] = table(["Version", "Size", "Hardware", "Workers", "Minutes"], [about])
 
     print("\n\n".join(f"## {name}\n\n{block}" for name, block in tables.items()))
     if arguments.write:

@@ -13,18 +13,21 @@ from benchmarks.replay import replay
 from benchmarks.scoring import Calm, Solution, rms, score_calm
 from sinkwatch.simulation import Scenario, World, passes
 from sinkwatch.simulation.motions import bowl
-from sinkwatch.simulation.radars import ALOS2, SENTINEL1, TERRASAR_X
+from sinkwatch.simulation.radars import ALOS2, SENTINEL1, TERRASAR_X, Radar
 
 # The radar, and the side in metres of a city that gives it some thousands of points.
 BANDS = {"C": (SENTINEL1, 2000), "X": (TERRASAR_X, 1000), "L": (ALOS2, 1600)}
 SCENES = 60
 
 
+def calm_city(radar: Radar, side_m: float, scenes: int) -> Scenario:
+    steady = [bowl((-0.15 * side_m, 0.18 * side_m), side_m / 8, -18)]
+    return Scenario(radar, passes(scenes, radar.revisit_days), side_m, steady=steady)
+
+
 def measure_calm(effort: Effort, band: str, seed: int) -> dict[str, Calm]:
     radar, side_m = BANDS[band]
-    side_m *= effort.calm_share
-    steady = [bowl((-0.15 * side_m, 0.18 * side_m), side_m / 8, -18)]
-    world = World(Scenario(radar, passes(SCENES, radar.revisit_days), side_m, steady=steady), seed)
+    world = World(calm_city(radar, side_m * effort.calm_share, SCENES), seed)
     run = replay(world)
     return {
         SINKWATCH: score_calm(world, Solution.of(run)),

@@ -4,7 +4,7 @@ from concurrent.futures import Executor, Future
 from pathlib import Path
 from typing import TypeVar
 
-from benchmarks.accuracy import calm, creep, quiet, real, steps
+from benchmarks.accuracy import calm, creep, quiet, real, scenes, steps
 from benchmarks.accuracy.detection import alert_table, point_table
 from benchmarks.accuracy.effort import Effort
 
@@ -36,10 +36,20 @@ def measure(effort: Effort, houston: Path | None, pool: Executor) -> dict[str, s
     if as_is:
         watches["Houston, real"] = _joined(as_is)
     return tables | {
+        "scenes": scenes_table(effort, pool),
         "creep": creep.creep_table(_joined(creeps)),
         "false-alerts": quiet.false_alert_table(watches),
         "calm": calm.calm_table({b: [job.result() for job in jobs] for b, jobs in calms.items()}),
     }
+
+
+def scenes_table(effort: Effort, pool: Executor) -> str:
+    seeds = range(1, effort.seeds + 1)
+    jobs = {
+        radar: [pool.submit(scenes.measure_scenes, effort, radar, seed) for seed in seeds]
+        for radar in scenes.RADARS
+    }
+    return scenes.scenes_table({radar: _joined(own) for radar, own in jobs.items()})
 
 
 def _joined(jobs: list[Future[list[T]]]) -> list[T]:
