@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 
 from sqlalchemy import Engine
 
@@ -29,6 +30,7 @@ from sinkwatch.daemon.notify.heartbeat import Heartbeat
 from sinkwatch.daemon.notify.queue import Audience
 from sinkwatch.daemon.opening import open_feed
 from sinkwatch.daemon.pipeline import Pipeline, poll
+from sinkwatch.daemon.reports import ReportPost
 from sinkwatch.daemon.sensors.intake import SensorFeed, open_sensor_feed
 from sinkwatch.daemon.sensors.posts import PostBox
 from sinkwatch.db import locks, outbox, tracks
@@ -196,6 +198,8 @@ def run_once(site: Site, control: Control) -> None:
             feed.warnings.report(
                 "partners", [f"{file.path.name} waits for {file.needs}" for file in lonely]
             )
+        if not (control.stopping or ReportPost(site, daemon.engine).queue_due(datetime.now(UTC))):
+            outcome.failed.add("the report")
         recipients = daemon.setup.recipients
         with ThreadPoolExecutor(len(recipients) or 1) as senders:
             list(senders.map(lambda to: deliver(pipeline.engine, to, control), recipients))

@@ -73,6 +73,7 @@ def _poll(app: Dash, engine: Engine) -> None:
 
 def _page(app: Dash, viewing: Viewing) -> None:
     _in_browser(app, "find", Input("find", "value"))
+    _in_browser(app, "choosePeriod", Input("since", "value"), Input("until", "value"))
     _in_browser(app, "reveal", Input("head-0", "children"))
     for number in range(PLOTS):
         _in_browser(app, "follow", Input(f"plot-{number}", "clickData"))
@@ -97,6 +98,7 @@ def _fill(page: Page, top: object, user: str | None = None) -> Json:
         "below-side.children": page.below_side,
         "rest.children": page.rest,
         "search.hidden": not page.has_search,
+        "period.hidden": not page.has_dates,
         "map-panel.hidden": not page.has_map,
         "form.hidden": not page.may_acknowledge,
         "name-field.hidden": user is not None,

@@ -1,5 +1,7 @@
 """The frame that every page fills. It is never rebuilt, so zooms and half-typed notes last."""
 
+from typing import Any
+
 from dash import dcc, html
 
 from sinkwatch.dashboard.parts.blocks import PLOTS
@@ -12,8 +14,9 @@ _OFFLINE = "The sinkwatch service does not answer. What you see may be out of da
 
 def layout() -> html.Div:
     search = dcc.Input(id="find", type="search", placeholder="Find by name", debounce=0.3)
+    top = [html.Div(id="lead"), _period(), html.Div(search, id="search", hidden=True)]
     main = [
-        html.Div([html.Div(id="lead"), html.Div(search, id="search", hidden=True)], id="top"),
+        html.Div(top, id="top"),
         html.Aside([html.Div(id="side"), _form(), html.Div(id="below-side")]),
         _map(),
         *(_plot(number) for number in range(PLOTS)),
@@ -37,6 +40,15 @@ def layout() -> html.Div:
         ],
         className="frame",
     )
+
+
+def _period() -> html.Div:
+    kind: Any = "date"  # Dash passes it to the browser, but does not list it
+    fields = [
+        html.Label([name, dcc.Input(id=key, type=kind, debounce=0.8)])
+        for key, name in (("since", "From"), ("until", "To"))
+    ]
+    return html.Div(fields, id="period", hidden=True)
 
 
 def _map() -> html.Section:

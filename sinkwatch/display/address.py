@@ -42,6 +42,7 @@ class Address:
     at: Box | None = None
     bore: int | None = None
     chainage: float | None = None
+    remove: str | None = None
     show: str | None = None
     level: str | None = None
     kind: str | None = None

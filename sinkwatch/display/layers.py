@@ -1,9 +1,10 @@
 """A track's points, held in memory between requests and thinned to each viewport."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import TypeVar, cast
 
 import numpy as np
 from sqlalchemy import Connection
@@ -19,6 +20,8 @@ KEPT_LAYERS = 6  # each takes 32 MB for a million points
 SCALE_PERCENTILE = 99.5  # a few wild points must not wash out the rest
 SCALE_STEP = 5.0  # the scale's end is a multiple of this, so it rarely changes between scenes
 MARGIN_M = 30.0  # around the outermost points
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Layers:
     """Shared by all requests. Those for the same layer wait for one reading of it."""
 
     def __init__(self) -> None:
-        self._kept: dict[tuple[object, ...], Sheet] = {}
+        self._kept: dict[tuple[object, ...], object] = {}
         self._reading = threading.Lock()
 
     def sheet(
@@ -62,19 +65,26 @@ class Layers:
     ) -> Sheet:
         column = COLOURINGS[colour_of(address)].column
         first, last = span(passes, address)
-        key = track.name, track.version, column or (first, last)
-        if (sheet := self._kept.get(key)) is not None:
-            return sheet
-        with self._reading:
-            if (sheet := self._kept.get(key)) is None:
-                if column:
-                    layer = read_column(connection, track.name, column)
-                else:
-                    layer = read_motion(connection, track.name, passes[first], passes[last])
-                sheet = _sheet(layer, column == "coherence")
-                fresh = [(k, s) for k, s in self._kept.items() if k[0] != key[0] or k[1] == key[1]]
-                self._kept = dict([*fresh, (key, sheet)][-KEPT_LAYERS:])
-        return sheet
+
+        def read() -> Sheet:
+            if column:
+                return sheet_of(read_column(connection, track.name, column), column == "coherence")
+            return sheet_of(read_motion(connection, track.name, passes[first], passes[last]))
+
+        return self.kept(track, column or (first, last), read)
+
+    def kept(self, track: Track, subject: Hashable, read: Callable[[], T]) -> T:
+        """What `read` gives, until the track's results change."""
+        key = track.name, track.version, subject
+        if (found := self._kept.get(key)) is None:
+            with self._reading:
+                if (found := self._kept.get(key)) is None:
+                    found = read()
+                    fresh = {
+                        k: v for k, v in self._kept.items() if k[0] != key[0] or k[1] == key[1]
+                    }
+                    self._kept = dict([*fresh.items(), (key, found)][-KEPT_LAYERS:])
+        return cast(T, found)
 
 
 def colour_of(address: Address) -> str:
@@ -132,7 +142,7 @@ def _cells(x: Floats, y: Floats, side: float) -> Ints:
     return np.asarray(row * (col.max() + 1) + col)
 
 
-def _sheet(layer: Layer, is_quality: bool) -> Sheet:
+def sheet_of(layer: Layer, is_quality: bool = False) -> Sheet:
     severity = -layer.value if is_quality else np.abs(layer.value)
     if not len(severity):
         return Sheet(layer, severity, None, (0, 1))

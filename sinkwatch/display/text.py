@@ -1,9 +1,11 @@
 """Numbers, dates and names as a reader sees them."""
 
 import math
-from datetime import UTC, datetime
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
 
 from sinkwatch.db.alerts import AlertChange
+from sinkwatch.db.assessed.summaries import Section
 from sinkwatch.db.browse.alerts import Alert
 
 UNKNOWN = "–"
@@ -40,6 +42,18 @@ NO_FIT = {
     "width_unresolved": "The ground has settled, but the values do not span the trough's flanks.",
     "poor_fit": "The values do not follow a Gaussian trough.",
 }
+SPREAD = "Each row is the profile as it was known then. Grey is not measured."
+QUALITY = "1 is free of noise. Snow and storms lower it."
+_COMPASS = (
+    "north",
+    "north-east",
+    "east",
+    "south-east",
+    "south",
+    "south-west",
+    "west",
+    "north-west",
+)
 
 
 def alert_name(alert: Alert) -> str:
@@ -83,6 +97,16 @@ def alert_turn(change: AlertChange) -> tuple[str, str, str | None]:
     return f"{change.state.capitalize()}, {change.level}{size}", day(change.time), words
 
 
+def trough(section: Section) -> dict[str, str]:
+    loss = section.volume_loss_percent, "%", section.volume_loss_std_percent
+    facts = {
+        "Depth": amount(section.depth_mm, "mm", section.depth_std_mm),
+        "Width i": amount(section.width_m, "m", section.width_std_m, signed=False),
+        "Volume loss": amount(*loss, signed=False, decimals=2),
+    }
+    return facts if section.fit == "fitted" else dict.fromkeys(facts, UNKNOWN)
+
+
 def day(time: datetime | None) -> str:
     if time is None:
         return UNKNOWN
@@ -99,6 +123,14 @@ def age(time: datetime) -> str:
     if days <= 0:
         return "Today" if days == 0 else "In the future"
     return f"{counted(days, 'day')} ago" if days < 730 else f"{days / 365.25:.1f} years ago"
+
+
+def compass(bearing_deg: float) -> str:
+    return _COMPASS[round(bearing_deg / 45) % 8]
+
+
+def excluded(days: Sequence[date]) -> str:
+    return f"Excluded: {', '.join(map(str, days))}." if days else ""
 
 
 def counted(count: int, noun: str) -> str:

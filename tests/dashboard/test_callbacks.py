@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -11,12 +11,13 @@ from sqlalchemy import text
 
 from sinkwatch.dashboard.safety import Keyring, Reach
 from sinkwatch.dashboard.server import build_app
-from sinkwatch.db import alerts, tables
+from sinkwatch.db import alerts, conditions, tables
 from tests.dashboard.calls import request
 from tests.dashboard.safety.people import OPERATOR, VIEWER, sign_in, write_credentials
 from tests.dashboard.seeding import SeededTrack
 
 SENSOR = '=<a href="x">P1</a>'
+TOPICS = ("residuals", "coverage", "agreement", "change")
 
 
 class Reader:
@@ -53,6 +54,12 @@ def add_sensor(site):
 def test_every_address_gives_a_page_at_every_stage(one_engine):
     reader = Reader(one_engine)
     lists = [f"page={page}&skip=900" for page in ("alerts", "assets", "sensors", "scenes", "x")]
+    lists += [
+        f"page=statistics&{topic}&{dates}"
+        for topic in ("remove=bilinear", *(f"show={one}" for one in TOPICS))
+        for dates in ("", "since=2023-02-01&until=2023-02-20")
+    ]
+    lists.append("page=statistics&show=change&since=9999-12-31&until=0001-01-01")
     colours = [f"colour={name}" for name in ("displacement", "change", "height", "coherence", "x")]
     odd = ["area=2,41,3,42", "area=0,0,1,1", "point=1,2,99999", "track=x", "coherence=2"]
     site = None
@@ -70,6 +77,26 @@ def test_every_address_gives_a_page_at_every_stage(one_engine):
         change = "UPDATE sinkwatch.scene SET alignment_residual_px = 0.042 WHERE source = '3.tif'"
         connection.execute(text(change))
     assert reader.page("?page=scenes").count('"0.042"') == 1
+
+
+def test_a_track_that_is_held_up_says_so(one_engine):
+    SeededTrack(one_engine).advance(20)
+    with one_engine.begin() as connection:
+        condition = conditions.Condition("it waits for a rebuild", (), (date(2023, 1, 17),))
+        conditions.save_condition(connection, "main", condition)
+    reader = Reader(one_engine)
+    assert "Track main: it waits for a rebuild." in str(reader.ask("notice.children", asked=1))
+    assert "The service needs a look" in reader.page("")
+    assert "Excluded: 2023-01-17." in reader.page("?page=scenes")
+
+
+def test_the_change_of_any_point_or_sensor_between_two_dates(one_engine):
+    site, reader = SeededTrack(one_engine).advance(20), Reader(one_engine)
+    add_sensor(site)
+    asked = "?page=statistics&show=change&since=2023-01-17&until=2023-01-30"
+    assert "−13.0 mm" in reader.page(asked)
+    moved_mm = site.series_mm[7, 2] - site.series_mm[7, 1]
+    assert f"{abs(moved_mm):.1f} ± 1.1 mm" in reader.page(f"{asked}&find={site.ids[7]}")
 
 
 def test_alerts_of_every_kind_and_their_filters(one_engine):

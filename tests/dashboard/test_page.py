@@ -30,6 +30,23 @@ def page(one_engine, chromium):
         yield page
 
 
+def test_statistics_follow_their_switches_and_dates(page, one_engine):
+    site = SeededTrack(one_engine).advance(30)
+    page.goto("/?page=statistics&until=2023-09-01")
+    expect(page.locator("#foot-0")).to_contain_text("5 Jan 2023 to 21 Aug 2023")
+    expect(page.get_by_label("To", exact=True)).to_have_value("2023-09-01")
+    page.get_by_role("link", name="Plane").click()
+    page.get_by_label("From").fill("2023-02-01")
+    expect(page.locator("#foot-1")).to_contain_text(
+        "10 Feb 2023 to 21 Aug 2023. The regional plane"
+    )
+    page.get_by_role("link", name="Change between dates").click()
+    page.get_by_placeholder("Find by name").fill(f"{site.ids[5]}")
+    expect(page.locator("#rest tbody")).to_have_text(
+        re.compile(rf"^Point {site.ids[5]}\D.*21 Aug 2023$")
+    )
+
+
 def test_from_the_first_scenes_to_an_alert(page, one_engine):
     site = SeededTrack(one_engine).advance(7)
     page.goto("/")

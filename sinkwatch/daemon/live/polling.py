@@ -10,6 +10,7 @@ from sinkwatch.daemon.downloads import Downloads
 from sinkwatch.daemon.failures import Outage, disk_faults, fault_of
 from sinkwatch.daemon.live.settings import SettingsWatch
 from sinkwatch.daemon.pipeline import poll
+from sinkwatch.daemon.reports import ReportPost
 from sinkwatch.daemon.service import RECONNECT_SECONDS, Daemon
 from sinkwatch.health import Fault
 
@@ -25,6 +26,7 @@ class Poller:
         self._real_time = real_time
         self._settings, self._outage = SettingsWatch(daemon), Outage("Processing")
         self._gaps: GapWatch | None = None  # with its pipeline; None when they must be made anew
+        self._reports = ReportPost(daemon.site, daemon.engine)
         self._poll_at = self._reconnect_at = -math.inf
 
     def turn(self) -> None:
@@ -35,6 +37,7 @@ class Poller:
         is_due = time.monotonic() >= self._poll_at or daemon.wake.is_set()
         if self._settings.follow(retry=is_due):
             self._gaps, is_due = None, True
+            self._reports = ReportPost(daemon.site, daemon.engine)
         if is_due:
             try:
                 self._poll()
@@ -69,6 +72,8 @@ class Poller:
         outcome = poll(gaps.pipeline, self._settings.have_changed)
         if self._real_time and not daemon.control.stopping:
             gaps.check(outcome.left, datetime.now(UTC))
+            if not outcome.gave_way:
+                self._reports.queue_due(datetime.now(UTC))
         # Files that are settling are looked at again as soon as they can be ready.
         unsettled = any(listing.entries for listing in outcome.left.values())
         pause_seconds = daemon.site.daemon.settle_seconds if unsettled else math.inf

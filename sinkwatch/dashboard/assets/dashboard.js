@@ -18,8 +18,15 @@ window.dash_clientside.sinkwatch = (() => {
       set("refusal", { children: "" });
       set("find", { value: keys.get("find") || "" });
     }
+    showPeriod(keys, shown);
     shown = keys;
     set("address", { data: location.search });
+  }
+
+  function showPeriod(keys, before) {
+    for (const key of ["since", "until"]) {
+      if (keys.get(key) !== before.get(key)) set(key, { value: keys.get(key) || "" });
+    }
   }
 
   // The map's place is carried along while the subject stays.
@@ -77,6 +84,7 @@ window.dash_clientside.sinkwatch = (() => {
 
     start() {
       if (query().has("find")) set("find", { value: query().get("find") });
+      showPeriod(query(), new URLSearchParams());
       return location.search;
     },
 
@@ -93,6 +101,12 @@ window.dash_clientside.sinkwatch = (() => {
       if (typeof words === "string" && words !== (query().get("find") || "")) {
         go(changed({ find: words, skip: null }), true);
       }
+    },
+
+    // A field that was never set is undefined, and leaves its key alone.
+    choosePeriod(since, until) {
+      const keys = changed({ since: since ?? query().get("since"), until: until ?? query().get("until") });
+      if (`${keys}` !== `${query()}`) go(keys, true);
     },
 
     follow(click) {

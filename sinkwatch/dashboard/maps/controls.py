@@ -2,12 +2,12 @@
 
 from dash import html
 
-from sinkwatch.dashboard.maps.figure import colours
 from sinkwatch.dashboard.parts import blocks
 from sinkwatch.dashboard.parts.blocks import Child
 from sinkwatch.dashboard.parts.view import View
 from sinkwatch.display import text
 from sinkwatch.display.layers import COLOURINGS, Sheet, colour_of, span
+from sinkwatch.display.plots.maps import colours
 
 QUALITIES = {None: "All", 0.7: "≥ 0.7", 0.8: "≥ 0.8", 0.9: "≥ 0.9"}
 

@@ -12,7 +12,7 @@ from sinkwatch.db.pictures import read_background
 from sinkwatch.display import layers
 from sinkwatch.display.address import Address, Box
 from sinkwatch.display.frame import Frame, box_around, grown, tiles
-from sinkwatch.display.plots import style
+from sinkwatch.display.plots import maps, style
 from sinkwatch.values import Ints
 
 MAP_POINTS = 20_000  # more make panning slow on a phone
@@ -55,7 +55,7 @@ def draw(view: View, viewport: Json | None, drawn: Json | None, ground: Tiles) -
         seen = Address.parse(f"at={viewport['at']}").at or opening
 
     rows, in_view = _choose(sheet, seen, address.coherence)
-    size = figure.marker_size(in_view, (viewport or {}).get("pixels", USUAL_PIXELS))
+    size = maps.marker_size(in_view, (viewport or {}).get("pixels", USUAL_PIXELS))
     thinned = in_view > MAP_POINTS
     tiled = ground.template if address.background != "radar" else None
     pictures = [(f"background.png?v={radar.digest}", radar_box)] if radar and radar_box else []
@@ -73,7 +73,7 @@ def draw(view: View, viewport: Json | None, drawn: Json | None, ground: Tiles) -
     if not changed:
         return (no_update,) * 4
 
-    points = figure.points_trace(sheet, rows, frame, colour, size)
+    points = maps.points_trace(sheet, rows, frame, colour, size)
     legend = controls.legend(view, sheet, thinned, ground.credit if tiled else None)
     result: Any = Patch()
     if "marks" in changed:

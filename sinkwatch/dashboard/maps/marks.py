@@ -8,10 +8,9 @@ import shapely
 from sinkwatch.dashboard.parts.view import View
 from sinkwatch.db.browse import alerts
 from sinkwatch.db.browse.alerts import Alert
-from sinkwatch.display import text
 from sinkwatch.display.address import Box, link
 from sinkwatch.display.frame import Frame, box_around
-from sinkwatch.display.plots import style
+from sinkwatch.display.plots import maps, style
 from sinkwatch.display.plots.style import Trace
 from sinkwatch.values import Floats
 
@@ -48,31 +47,18 @@ def site_places(view: View) -> Floats:
 
 
 def traces(view: View, frame: Frame) -> list[Trace]:
-    """WebGL throughout, as the points are: Plotly draws such traces over all others."""
-    found = []
-    for state, colour in style.TONES.items():
-        names = [name for name, one in view.states.items() if one.state == state]
-        if names:
-            shapes = [frame.shape(view.assets[name].shape) for name in names]
-            vertices = np.vstack([_pen(shape) for shape in shapes])
-            found += [_line(vertices, "white", 5), _line(vertices, colour, 2.5)]
-            handles = shapely.get_coordinates([_handle(shape) for shape in shapes])
-            words = [f"{name}: {text.ASSET_STATES[state].lower()}" for name in names]
-            links = [link(asset=name) for name in names]
-            found.append(_handles(handles, words, links, colour, "diamond"))
-    sensors = [s for s in view.sensors.values() if s.lon is not None and s.lat is not None]
-    if sensors:
-        places = frame.metres(*_places([(s.lon, s.lat) for s in sensors]).T)
-        words = [f"Sensor {sensor.sensor}" for sensor in sensors]
-        links = [link(sensor=sensor.sensor) for sensor in sensors]
-        found.append(_handles(places, words, links, style.SENSORS[0], "square"))
+    states = {name: one.state for name, one in view.states.items()}
+    found = maps.asset_traces(view.assets, states, frame)
+    found += maps.sensor_traces(view.sensors.values(), frame)
     rings = _chosen_places(view)
     if sensor := view.sensors.get(view.address.sensor or ""):
         rings = np.vstack([rings, _places([(sensor.lon, sensor.lat)])])
     if len(rings):
         edge = {"color": style.SERIES[: len(rings)] if len(rings) > 1 else style.INK, "width": 2.5}
         marker = {"size": 20, "color": "rgba(0,0,0,0)", "line": edge}
-        found.append(_gl(frame.metres(*rings.T), name="chosen", mode="markers", marker=marker))
+        found.append(
+            maps.gl_trace(frame.metres(*rings.T), name="chosen", mode="markers", marker=marker)
+        )
     return found
 
 
@@ -151,33 +137,3 @@ def _chosen_places(view: View) -> Floats:
 def _places(pairs: Sequence[tuple[float | None, float | None]]) -> Floats:
     places = np.array(pairs, float).reshape(-1, 2)
     return np.asarray(places[np.isfinite(places).all(1)])
-
-
-def _pen(shape: shapely.Geometry) -> Floats:
-    """Its vertices, with a row of NaN wherever the pen is lifted."""
-    parts = shapely.get_parts(shape.simplify(0.3))
-    lines = [line for part in parts for line in (shapely.get_rings(part) if part.area else [part])]
-    gap = np.full((1, 2), np.nan)
-    return np.vstack([rows for line in lines for rows in (shapely.get_coordinates(line), gap)])
-
-
-def _handle(shape: shapely.Geometry) -> shapely.Geometry:
-    """On its edge, where it hides none of its points."""
-    return shapely.Point(shapely.get_coordinates(shape)[0])
-
-
-def _handles(
-    place_m: Floats, words: Sequence[str], links: Sequence[str], colour: str, symbol: str
-) -> Trace:
-    marker = {"size": 10, "symbol": symbol, "color": colour, "line": {"color": "white", "width": 1}}
-    hover = {"text": [style.plain(each) for each in words], "hoverinfo": "text"}
-    return _gl(place_m, mode="markers", marker=marker, customdata=list(links)) | hover
-
-
-def _line(vertices_m: Floats, colour: str, width: float) -> Trace:
-    return _gl(vertices_m, mode="lines", line={"color": colour, "width": width})
-
-
-def _gl(place_m: Floats, **more: object) -> Trace:
-    x, y = style.numbers(place_m.T, 1)
-    return {"type": "scattergl", "x": x, "y": y, "hoverinfo": "skip", **more}

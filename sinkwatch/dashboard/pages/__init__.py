@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from sinkwatch.dashboard.pages import alerts, assets, overview, scenes, sensors
+from sinkwatch.dashboard.pages import alerts, assets, overview, scenes, sensors, statistics
 from sinkwatch.dashboard.parts.blocks import Page
 from sinkwatch.dashboard.parts.view import View
 
@@ -15,4 +15,5 @@ PAGES: dict[str, Callable[[View], Page]] = {
     "sensors": sensors.list_page,
     "sensor": sensors.page,
     "scenes": scenes.page,
+    "statistics": statistics.page,
 }

@@ -82,12 +82,9 @@ def _tunnel(view: View, asset: Asset) -> list[Plot]:
         return [Plot([blocks.bar("Profiles appear with the first results.")])]
     bores = {bore: f"{bore}" for bore in sorted({section.bore for section in sections})}
     bore = address.bore if address.bore in bores else min(bores)
-    profiles: plots.Profiles = {}
-    for section in sections:
-        if section.bore == bore:
-            profiles.setdefault(section.time, []).append(section)
+    profiles = plots.profiles_of(sections, bore)
     *_, latest = profiles.values()
-    chosen = max(latest, key=lambda s: (s.fit == "fitted", abs(s.settlement_mm or 0)))
+    chosen = plots.most_telling(latest)
     if (wanted_m := address.chainage) is not None:
         chosen = min(latest, key=lambda section: abs(plots.middle_m(section) - wanted_m))
 
@@ -117,7 +114,7 @@ def _tunnel(view: View, asset: Asset) -> list[Plot]:
         Plot(
             [blocks.bar("How it spread")],
             plots.history_figure(asset, profiles),
-            [blocks.note("Each row is the profile as it was known then. Grey is not measured.")],
+            [blocks.note(text.SPREAD)],
         ),
     ]
 
@@ -125,14 +122,7 @@ def _tunnel(view: View, asset: Asset) -> list[Plot]:
 def _trough(section: Section) -> Child:
     if section.fit != "fitted":
         return blocks.note(text.NO_FIT[section.fit])
-    loss = section.volume_loss_percent, "%", section.volume_loss_std_percent
-    return blocks.facts(
-        {
-            "Depth": text.amount(section.depth_mm, "mm", section.depth_std_mm),
-            "Width i": text.amount(section.width_m, "m", section.width_std_m, signed=False),
-            "Volume loss": text.amount(*loss, signed=False, decimals=2),
-        }
-    )
+    return blocks.facts(text.trough(section))
 
 
 def _building(view: View, asset: Asset) -> list[Plot]:

@@ -25,7 +25,7 @@ def header(view: View) -> list[Child]:
         "scenes": (overview.refused_files + overview.failing_messages, "amber"),
     }
     tabs = []
-    for page in ("overview", "alerts", "assets", "sensors", "scenes"):
+    for page in ("overview", "alerts", "assets", "sensors", "scenes", "statistics"):
         count, tone = counts.get(page, (0, ""))
         here = view.page == "map" if page == "overview" else page.startswith(view.page)
         tabs.append(
@@ -41,11 +41,16 @@ def header(view: View) -> list[Child]:
 
 
 def notice(overview: Overview) -> list[Child]:
-    """What each track without results is waiting for."""
+    """What holds a track up, and what each one without results is waiting for."""
     if not overview.tracks:
         return [html.P("Waiting for the first scene.")]
     several = len(overview.tracks) > 1
-    return [
+    warnings: list[Child] = [
+        html.P(f"Track {name}: {sentence}.")
+        for name, condition in overview.conditions.items()
+        for sentence in condition.sentences
+    ]
+    return warnings + [
         html.P((f"Track {track.name}. " if several else "") + _waiting(track))
         for track in overview.tracks
         if not track.has_points

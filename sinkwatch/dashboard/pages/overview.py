@@ -35,17 +35,18 @@ def page(view: View) -> Page:
 
 def _verdict(view: View) -> Child:
     overview = view.overview
-    count, problems = overview.unacknowledged, overview.refused_files + overview.failing_messages
+    count = overview.unacknowledged
     levels = f"Open: {overview.red:,} red, {overview.amber:,} amber"
     if count:
         words = f"{text.counted(count, 'alert')} to acknowledge"
         tone = "red" if overview.unacknowledged_red else "amber"
         return _tile("Now", words, levels, link(page="alerts", show="new"), f"verdict {tone}")
-    if problems:
-        causes = {
-            "refused file": overview.refused_files,
-            "failed message": overview.failing_messages,
-        }
+    causes = {
+        "refused file": overview.refused_files,
+        "failed message": overview.failing_messages,
+        "warning": sum(len(one.sentences) for one in overview.conditions.values()),
+    }
+    if any(causes.values()):
         under = ", ".join(text.counted(n, noun) for noun, n in causes.items() if n)
         return _tile("Now", "The service needs a look", under, link(page="scenes"), "verdict amber")
     if overview.red or overview.amber:

@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from sinkwatch.dashboard.parts import blocks
 from sinkwatch.dashboard.parts.blocks import Child, Page, Plot
 from sinkwatch.dashboard.parts.view import View
-from sinkwatch.db.browse.site import Scene, scenes
-from sinkwatch.db.ground.sources import read_ledger
+from sinkwatch.db.browse.site import Scene, refusals, scenes
 from sinkwatch.db.outbox import unsent
-from sinkwatch.db.tracks import refused_files
 from sinkwatch.display import text
 from sinkwatch.display.plots import checks, style
 
@@ -21,7 +19,7 @@ _COLUMNS = {
     "temperature_c": ("Temperature", "°C", 1),
 }
 _PLOTTED = {
-    "coherence": "1 is free of noise. Snow and storms lower it.",
+    "coherence": text.QUALITY,
     "bperp_m": "How far each orbit lay to the side. A spread lets the points' heights be found.",
     "alignment_residual_px": "How far each scene was still out of place after it was aligned.",
 }
@@ -37,6 +35,8 @@ def page(view: View) -> Page:
     if every:
         dates = f"{text.day(every[0].time)} to {text.day(every[-1].time)}"
         under = f"{text.counted(len(every), 'scene')}, from {dates}."
+    if track:
+        under += f" {text.excluded(view.overview.conditions[track.name].excluded_scenes)}".rstrip()
     known = [name for name in _COLUMNS if any(getattr(s, name) is not None for s in every)]
     plots = [
         Plot(
@@ -57,8 +57,7 @@ def page(view: View) -> Page:
 
 def _troubles(view: View) -> list[Child]:
     connection = view.connection
-    refused = [[file.path, f"Track {file.track}", file.cause] for file in refused_files(connection)]
-    refused += [[s.path, "Sensors", s.cause] for s in read_ledger(connection).values() if s.cause]
+    refused = refusals(connection)
     waiting = [
         [m.title, m.recipient, f"{m.attempts:,}", m.last_error or "Not yet tried"]
         for m in unsent(connection)

@@ -11,8 +11,8 @@ from sinkwatch.dashboard.parts.blocks import Child, Plot
 from sinkwatch.dashboard.parts.view import View
 from sinkwatch.db.browse import points
 from sinkwatch.db.browse.points import Point
-from sinkwatch.db.pictures import read_survey
 from sinkwatch.display import layers, text
+from sinkwatch.display.address import link
 from sinkwatch.display.frame import Frame
 from sinkwatch.display.plots import curves, style
 from sinkwatch.display.plots.series import Chart, series_figure
@@ -46,10 +46,12 @@ def plot(view: View) -> Plot:
         tools.append(
             html.A("Compare", href=toggled, className="button" + " on" * bool(address.compare))
         )
+        change = link(page="statistics", show="change", point=ids)
+        tools.append(html.A("Change between dates", href=change, className="button"))
     tools.append(html.A("Download", href=f"series.csv{address.link()}", className="button"))
     head: list[Child] = [blocks.bar(title, *tools, *clears)]
     if len(view.points) == 1:
-        head.append(_facts(view.points[0]))
+        head.append(_facts(view.points[0], chart.radar[0].linearity))
     return Plot(head, series_figure(chart), [blocks.note(_notes(view, chart))])
 
 
@@ -74,12 +76,9 @@ def gather(view: View) -> tuple[Chart, str]:
             radar = [curves.of_area(connection, ids, chosen[0], view.passes, vertical)]
             title += ", with the one that moves most"
     elif not (chosen or address.point) and view.page == "asset" and asset:
-        survey = read_survey(connection, asset)
-        order = np.lexsort((-np.abs(survey.up_mm), np.array(survey.doubtful))).tolist()
-        count = len(survey.points)
-        chosen = points.points(connection, [survey.points[i] for i in order if i < count][:1])
-        sensors = [survey.sensors[i - count] for i in order if i >= count]
-        title = "Settlement over time, where it is worst" if order else "Nothing measures it"
+        chosen, sensors = curves.worst_on(connection, asset)
+        measured = chosen or sensors
+        title = "Settlement over time, where it is worst" if measured else "Nothing measures it"
     radar += [curves.of_point(connection, point, vertical) for point in chosen]
     if chosen:
         asset = asset or points.asset_of(connection, chosen[0].point)
@@ -109,11 +108,12 @@ def _title(view: View) -> str:
     return f"There is no point {wanted[0]}." if wanted else "Readings"
 
 
-def _facts(point: Point) -> Child:
+def _facts(point: Point, linearity: float) -> Child:
     velocity = text.amount(point.velocity_mm_yr, "mm/yr", point.velocity_std_mm_yr)
     return blocks.facts(
         {
             "Line-of-sight velocity": velocity,
+            "Linearity r": text.number(linearity, 2, signed=True),
             "Total": text.amount(point.displacement_mm, "mm"),
             "Above ground": text.amount(point.dem_error_m, "m", point.dem_error_std_m, False),
             "Quality, 0 to 1": text.number(point.coherence, 2),

@@ -39,6 +39,7 @@ class Page:
     rest: Sequence[Child] = ()
     has_map: bool = False
     has_search: bool = False
+    has_dates: bool = False
     may_acknowledge: bool = False
 
 
@@ -57,7 +58,7 @@ def card(title: str, *children: Child) -> Component:
 
 
 def bar(title: str, *children: Child) -> Component:
-    return html.Div([html.H2(title), *children], className="bar")
+    return html.Div([html.H2(title) if title else None, *children], className="bar")
 
 
 def note(words: str) -> Component:

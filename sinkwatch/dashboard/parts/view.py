@@ -26,7 +26,7 @@ class View:
         for name in ("alert", "asset", "sensor"):
             if getattr(self.address, name) is not None:
                 return name
-        lists = ("alerts", "assets", "sensors", "scenes")
+        lists = ("alerts", "assets", "sensors", "scenes", "statistics")
         return self.address.page if self.address.page in lists else "map"
 
     @cached_property

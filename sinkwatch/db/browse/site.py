@@ -7,7 +7,9 @@ from datetime import datetime
 from sqlalchemy import Connection, text
 
 from sinkwatch.db.alerts import OPEN_STATES
-from sinkwatch.db.tracks import read_site
+from sinkwatch.db.conditions import Condition, read_conditions
+from sinkwatch.db.ground.sources import read_ledger
+from sinkwatch.db.tracks import read_site, refused_files
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class Track:
     scenes_processed: int
     last_scene: datetime | None
     has_points: bool
+    wavelength_m: float
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Overview:
     unacknowledged_red: int
     refused_files: int
     failing_messages: int
+    conditions: dict[str, Condition]  # by track
     version: str  # changes whenever anything that the dashboard shows does
 
 
@@ -48,7 +52,7 @@ class Scene:
 
 _TRACKS = text("""
     SELECT name, results_version, min_scenes, scenes, scenes_processed, last_scene,
-        measured AND coalesce(active_points, 0) > 0
+        measured AND coalesce(active_points, 0) > 0, wavelength_m
     FROM sinkwatch.track t LEFT JOIN sinkwatch.estimate_summary e ON e.track = t.name,
     LATERAL (
         SELECT count(*) AS scenes, max(time) AS last_scene, count(terms) > 0 AS measured
@@ -84,10 +88,13 @@ def overview(connection: Connection) -> Overview:
     red, amber, unseen, unseen_red, refused, failing = connection.execute(
         _COUNTS, {"open": list(OPEN_STATES)}
     ).one()
-    state = repr((tracks, connection.execute(_WRITES).one()))
+    conditions = read_conditions(connection)
+    state = repr((tracks, conditions, connection.execute(_WRITES).one()))
     version = hashlib.sha256(state.encode()).hexdigest()[:16]
     name = read_site(connection).name
-    return Overview(name, tracks, red, amber, unseen, unseen_red, refused, failing, version)
+    return Overview(
+        name, tracks, red, amber, unseen, unseen_red, refused, failing, conditions, version
+    )
 
 
 def scenes(connection: Connection, track: str) -> list[Scene]:
@@ -95,3 +102,10 @@ def scenes(connection: Connection, track: str) -> list[Scene]:
         SELECT {", ".join(Scene.__dataclass_fields__)} FROM public.scenes
         WHERE track = :track ORDER BY time""")
     return [Scene(*row) for row in connection.execute(query, {"track": track})]
+
+
+def refusals(connection: Connection) -> list[tuple[str, str, str]]:
+    """Each file that could not be used: its path, its inbox and the reason."""
+    radar = [(f.path, f"Track {f.track}", f.cause or "") for f in refused_files(connection)]
+    sensors = read_ledger(connection).values()
+    return radar + [(file.path, "Sensors", file.cause) for file in sensors if file.cause]

@@ -23,18 +23,21 @@ ALONG_M, BESIDE_M = 50.0, 100.0
 EARLIER = ["#d5e0ea", "#b5c9dc", "#8fafcd", "#6793bd"]
 # Values on one line give no direction across it.
 MIN_SPREAD_SHARE = 0.2
-_COMPASS = (
-    "north",
-    "north-east",
-    "east",
-    "south-east",
-    "south",
-    "south-west",
-    "west",
-    "north-west",
-)
 
 Profiles = dict[datetime, list[Section]]  # of one bore, by time and then chainage
+
+
+def profiles_of(sections: Sequence[Section], bore: int) -> Profiles:
+    profiles: Profiles = {}
+    for section in sections:
+        if section.bore == bore:
+            profiles.setdefault(section.time, []).append(section)
+    return profiles
+
+
+def most_telling(sections: Sequence[Section]) -> Section:
+    """The most settled of those that have a trough, or else of all."""
+    return max(sections, key=lambda s: (s.fit == "fitted", abs(s.settlement_mm or 0)))
 
 
 def middle_m(section: Section) -> float:
@@ -78,11 +81,7 @@ def history_figure(asset: Asset, profiles: Profiles) -> Figure:
         "zmin": -end_mm,
         "zmax": end_mm,
         "colorscale": style.colour_scale(style.DIVERGING),
-        "colorbar": {
-            "title": {"text": style.VERTICAL, "side": "right", "font": {"size": 12}},
-            "thickness": 10,
-            "outlinewidth": 0,
-        },
+        "colorbar": style.colour_bar(style.VERTICAL),
         "hoverongaps": False,
         "hovertemplate": "Chainage %{x:,.0f} m, %{y|%-d %b %Y}<br>%{z:+.1f} mm<extra></extra>",
     }
@@ -137,7 +136,7 @@ def tilt_figure(asset: Asset, survey: Survey) -> tuple[Figure, str]:
     slope = plane_slope(place_m[sure], np.array(up_mm)[sure])
     size = float(np.hypot(*slope))
     downhill = -slope / size if size else np.array([1.0, 0.0])
-    toward = _COMPASS[round(np.degrees(np.arctan2(*downhill)) / 45) % 8]
+    toward = text.compass(np.degrees(np.arctan2(*downhill)))
     along_m = place_m @ downhill - (place_m @ downhill).min()
     traces, words = _values(survey, along_m, np.ones(len(along_m), bool)), ""
     ends = np.array([0, along_m.max()])

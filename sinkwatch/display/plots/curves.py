@@ -10,6 +10,8 @@ from sqlalchemy import Connection
 from sinkwatch.db.assessed.series import Pass, read_values
 from sinkwatch.db.browse import points
 from sinkwatch.db.browse.points import Point, Series, Times, as_times
+from sinkwatch.db.pictures import read_survey
+from sinkwatch.statistics.trends import YEAR_S, fit_trends
 from sinkwatch.values import DECIDED_BY, TERMS, Floats, Ints, Mask
 
 ZERO_VALUES = 3  # as for trigger levels
@@ -28,6 +30,7 @@ class Curve:
     cycle_mm: float = np.nan
     fitted_mm: Floats | None = None
     band_mm: Floats | None = None  # (2, values): the spread of an area's points
+    linearity: float = np.nan
 
     def zero_mm(self, baseline: datetime | None) -> float:
         """What its trigger levels count from."""
@@ -50,7 +53,17 @@ def of_point(connection: Connection, point: Point, vertical: bool) -> Curve:
         series.ambiguous,
         gain * 500 * point.wavelength_m,
         None if fitted_mm is None else gain * fitted_mm,
+        linearity=_linearity(point, series),
     )
+
+
+def worst_on(connection: Connection, asset: str) -> tuple[list[Point], list[str]]:
+    """Its most settled point, if it has any, and its sensors from the most settled on."""
+    survey = read_survey(connection, asset)
+    order = np.lexsort((-np.abs(survey.up_mm), np.array(survey.doubtful))).tolist()
+    count = len(survey.points)
+    worst = points.points(connection, [survey.points[i] for i in order if i < count][:1])
+    return worst, [survey.sensors[i - count] for i in order if i >= count]
 
 
 def of_area(
@@ -96,6 +109,15 @@ def fit_model(point: Point, series: Series) -> Floats | None:
         return None
     weight = 1 / np.where(series.los_std_mm > 0, series.los_std_mm, 1)
     return np.asarray(design @ np.linalg.lstsq(design * weight[:, None], series.los_mm * weight)[0])
+
+
+def _linearity(point: Point, series: Series) -> float:
+    warming_k = series.terms[:, TERMS.index("warming_k")]
+    known = np.nan if point.thermal_mm_k is None else 1.0
+    mm = np.where(series.ambiguous, np.nan, series.los_mm)[None]
+    return float(
+        fit_trends(series.times.astype(float) / YEAR_S, mm, known * warming_k).linearity[0]
+    )
 
 
 def _gain(point: Point, vertical: bool) -> tuple[float, float]:

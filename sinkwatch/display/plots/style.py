@@ -122,6 +122,11 @@ def colour_scale(colours: Sequence[str]) -> list[tuple[float, str]]:
     return [(i / (len(colours) - 1), colour) for i, colour in enumerate(colours)]
 
 
+def colour_bar(title: str) -> Trace:
+    label = {"text": title, "side": "right", "font": {"size": 12}}
+    return {"title": label, "thickness": 10, "outlinewidth": 0}
+
+
 def plain(words: str) -> str:
     """Plotly reads its labels as markup."""
     return escape(words, quote=False)

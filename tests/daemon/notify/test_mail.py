@@ -2,10 +2,8 @@
 
 import email
 import email.policy
-import socket
 
 import pytest
-from aiosmtpd.controller import Controller
 
 from sinkwatch.db import outbox
 from sinkwatch.db.connect import open_database
@@ -13,28 +11,6 @@ from tests.daemon.notify.sending import deliver
 
 TITLE = "Línia 9\r\nBcc: thief@example.org\n\n<b>x</b> =?utf-8?q?=0ABcc?="
 BODY = '<a href="x">Plaça</a> & <script>\n.\nBcc: thief@example.org\n' + "long " * 300
-
-
-class Mailbox:
-    def __init__(self):
-        self.answer, self.envelopes = "250 OK", []
-
-    async def handle_DATA(self, _server, _session, envelope):
-        if self.answer.startswith("250"):
-            self.envelopes.append(envelope)
-        return self.answer
-
-
-@pytest.fixture
-def mailbox():
-    with socket.create_server(("127.0.0.1", 0)) as probe:  # the controller cannot pick a port
-        port = probe.getsockname()[1]
-    box = Mailbox()
-    box.url = f"mailto://127.0.0.1:{port}?from=watch@example.org&to=ops@example.org"
-    controller = Controller(box, "127.0.0.1", port, server_hostname="localhost", ready_timeout=60)
-    controller.start()
-    yield box
-    controller.stop()
 
 
 @pytest.fixture
