@@ -14,7 +14,7 @@ import typer
 from typer import Argument, Option
 
 from sinkwatch import __version__
-from sinkwatch.cli import access, backup
+from sinkwatch.cli import access, backup, report
 from sinkwatch.cli.terminal import SiteFolder, log_plainly, long_work, say
 from sinkwatch.errors import UnavailableError, UserError
 
@@ -154,8 +154,8 @@ def status(
     from sinkwatch.cli.status import as_text, gather
 
     with _database(site) as database:
-        report = gather(site, database)
-    say(json.dumps(report, indent=2) if as_json else as_text(report))
+        found = gather(site, database)
+    say(json.dumps(found, indent=2) if as_json else as_text(found))
 
 
 @app.command()
@@ -225,6 +225,7 @@ def notify_test(folder: SiteFolder) -> None:
         raise error(f"The test message did not reach {len(failures)} of {len(outcomes)}.")
 
 
+app.command()(report.report)
 app.command()(backup.backup)
 app.command()(backup.restore)
 
