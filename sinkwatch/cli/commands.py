@@ -143,6 +143,23 @@ def run(
 
 
 @app.command()
+def rebuild(
+    folder: SiteFolder,
+    track: Annotated[str | None, Option(metavar="NAME", help="Only this track.")] = None,
+) -> None:
+    """Work out the results anew from the stored scenes, with the present settings."""
+    with long_work() as control:
+        with _importing():
+            from sinkwatch.config import load_site
+
+            site = load_site(folder)
+            from sinkwatch.daemon.rebuild import command
+
+        with _database(site) as database:
+            say(command.rebuild(site, database, track, control))
+
+
+@app.command()
 def status(
     folder: SiteFolder,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
