@@ -2,22 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
 
 from sqlalchemy import (
     Boolean,
     Column,
     Connection,
+    DateTime,
     Double,
     ForeignKey,
     Integer,
     LargeBinary,
     Table,
     Text,
+    func,
     select,
 )
 from sqlalchemy.dialects.postgresql import ARRAY, insert
 
 from sinkwatch.db import bulk, tables
+from sinkwatch.values import AlertKind
+
+# Of an alert's pictures, for their legends too. Phase runs from −π to π, so sinking is red.
+PHASE_COLOURS = ("#30123b", "#b2182b", "#f7a868", "#f6f4ea", "#93c4e0", "#2166ac", "#30123b")
+COHERENCE_COLOURS = ("#000000", "#ffffff")
 
 background = Table(
     "background",
@@ -36,6 +45,17 @@ survey = Table(
     Column("sensors", ARRAY(Text), nullable=False),
     *(Column(name, ARRAY(Double), nullable=False) for name in ("lon", "lat", "up_mm", "std_mm")),
     *(Column(name, ARRAY(Boolean), nullable=False) for name in ("doubtful", "in_zone")),
+)
+
+alert_pairs = Table(
+    "alert_pairs",
+    tables.metadata,
+    Column("alert", ForeignKey(tables.alert.c.id, ondelete="CASCADE"), primary_key=True),
+    Column("track", ForeignKey(tables.track.c.name, ondelete="CASCADE"), primary_key=True),
+    Column("digest", Text, nullable=False),
+    *(Column(name, Double, nullable=False) for name in ("side_m", "cycle_mm")),
+    Column("times", ARRAY(DateTime(timezone=True)), nullable=False),
+    *(Column(name, ARRAY(LargeBinary), nullable=False) for name in ("phase", "coherence")),
 )
 
 
@@ -66,9 +86,39 @@ class Survey:
     in_zone: Sequence[bool]  # the asset's trigger levels apply to it
 
 
+@dataclass(frozen=True)
+class AlertPairs:
+    """A square around an alert, north-up, as PNGs of each pass with the next.
+
+    The last pair spans the change. There are none if the track cannot show the place.
+    """
+
+    alert: int
+    track: str
+    digest: str  # of what they were made from
+    side_m: float
+    cycle_mm: float
+    times: Sequence[datetime] = ()
+    phase: Sequence[bytes] = ()
+    coherence: Sequence[bytes] = ()
+
+
+@dataclass(frozen=True)
+class Pictured:
+    """What an alert's pictures depend on, and the digest of those that it has."""
+
+    alert: int
+    kind: AlertKind
+    onset: datetime
+    updated: datetime
+    lon: float
+    lat: float
+    points: int
+    digest: str | None
+
+
 def save_background(connection: Connection, where: Background, png: bytes) -> None:
-    add = insert(background).values(vars(where) | {"png": png})
-    connection.execute(add.on_conflict_do_update(index_elements=["track"], set_=dict(add.excluded)))
+    _replace(connection, background, vars(where) | {"png": png})
 
 
 def read_background(connection: Connection, track: str) -> Background | None:
@@ -93,3 +143,33 @@ def read_survey(connection: Connection, asset: str) -> Survey:
     query = tables.select_fields(survey, Survey).where(survey.c.asset == asset)
     row = connection.execute(query).first()
     return Survey(asset, *[()] * 8) if row is None else Survey(*row)
+
+
+def alerts_to_picture(connection: Connection, track: str, kinds: Sequence[str]) -> list[Pictured]:
+    """Those that have a place, and are this track's or no track's. The latest news comes first."""
+    alert, pairs = tables.alert.c, alert_pairs.c
+    query = (
+        select(alert.id, alert.kind, alert.onset, alert.updated, alert.lon, alert.lat)
+        .add_columns(func.cardinality(alert.points), pairs.digest)
+        .outerjoin(alert_pairs, (pairs.alert == alert.id) & (pairs.track == track))
+        .where(alert.kind.in_(kinds), alert.lon.is_not(None), alert.lat.is_not(None))
+        .where((func.coalesce(alert.track, track) == track) | (alert.tracks.any_() == track))
+        .order_by(alert.updated.desc(), alert.id.desc())
+    )
+    return [Pictured(*row) for row in connection.execute(query)]
+
+
+def save_pairs(connection: Connection, pairs: AlertPairs) -> None:
+    _replace(connection, alert_pairs, vars(pairs))
+
+
+def read_pairs(connection: Connection, alert: int) -> list[AlertPairs]:
+    """Of each track that shows it."""
+    query = tables.select_fields(alert_pairs, AlertPairs).where(alert_pairs.c.alert == alert)
+    found = (AlertPairs(*row) for row in connection.execute(query.order_by(alert_pairs.c.track)))
+    return [pairs for pairs in found if pairs.phase]
+
+
+def _replace(connection: Connection, table: Table, row: dict[str, Any]) -> None:
+    add = insert(table).values(row)
+    connection.execute(add.on_conflict_do_update(table.primary_key, set_=dict(add.excluded)))

@@ -276,6 +276,18 @@ CREATE TABLE sinkwatch.survey (
     in_zone boolean[] NOT NULL
 );
 
+CREATE TABLE sinkwatch.alert_pairs (
+    alert integer REFERENCES sinkwatch.alert ON DELETE CASCADE,
+    track text REFERENCES sinkwatch.track ON DELETE CASCADE,
+    digest text NOT NULL,
+    side_m double precision NOT NULL,
+    cycle_mm double precision NOT NULL,
+    times timestamptz[] NOT NULL,
+    phase bytea[] NOT NULL,
+    coherence bytea[] NOT NULL,
+    PRIMARY KEY (alert, track)
+);
+
 CREATE TABLE sinkwatch.background (
     track text PRIMARY KEY REFERENCES sinkwatch.track,
     digest text NOT NULL,
