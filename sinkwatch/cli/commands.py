@@ -14,7 +14,7 @@ import typer
 from typer import Argument, Option
 
 from sinkwatch import __version__
-from sinkwatch.cli import access, backup, report
+from sinkwatch.cli import access, backup, pair, report
 from sinkwatch.cli.terminal import SiteFolder, log_plainly, long_work, say
 from sinkwatch.errors import UnavailableError, UserError
 
@@ -34,6 +34,7 @@ app = typer.Typer(
 )
 
 app.add_typer(access.app, name="access")
+app.add_typer(pair.app, name="pair")
 
 Port = Annotated[
     int | None,

@@ -1,0 +1,1 @@
+"""The pair methods against simulated truth and real scenes."""

@@ -1,0 +1,1 @@
+"""From a product on the radar's grid to a map and a picture."""
