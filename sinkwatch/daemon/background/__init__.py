@@ -1,4 +1,4 @@
-"""The map's background: a track's mean amplitude, laid out north-up."""
+"""Pictures for the dashboard: a track's mean amplitude, and interferograms around its alerts."""
 
 import logging
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from sqlalchemy import Engine
 
+from sinkwatch.daemon.background.pairs import keep_pairs
 from sinkwatch.daemon.feeds import Feed
 from sinkwatch.db import pictures
 from sinkwatch.ingest import SceneStore
@@ -26,10 +27,13 @@ MAX_SIDE_PIXELS = 2048
 
 
 def keep_background(engine: Engine, feed: Feed) -> None:
+    if isinstance(feed.store, SceneStore):  # ready-made series have neither amplitude nor phase
+        keep_pairs(engine, feed, feed.store)
+        _keep_amplitude(engine, feed, feed.store)
+
+
+def _keep_amplitude(engine: Engine, feed: Feed, store: SceneStore) -> None:
     """It depends on the stored scenes alone, not on when they came."""
-    store = feed.store
-    if not isinstance(store, SceneStore):  # ready-made series have no amplitude
-        return
     scenes = store.scenes()
     count = len(scenes) - len(scenes) % RENEW_SCENES or min(len(scenes), 1)
     looks = max(store.grid.geometry.inside.size / MAX_SIDE_PIXELS**2, 1)

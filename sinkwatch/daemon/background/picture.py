@@ -1,7 +1,7 @@
-"""Lays a track's pixels out north-up, as a picture for the map."""
+"""Lays a track's pixels out north-up, and encodes pictures."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from rasterio.errors import NotGeoreferencedWarning
@@ -11,7 +11,7 @@ from scipy import ndimage
 from sinkwatch.ingest.areas import Box, extent_of
 from sinkwatch.ingest.store.equalise import sample_positions
 from sinkwatch.ingest.store.strips import row_bands
-from sinkwatch.values import Floats, Geometry
+from sinkwatch.values import Floats, Geometry, Ints
 
 # A few bright scatterers must not leave all else black.
 CONTRAST_PERCENTILES = (2, 99)
@@ -47,12 +47,24 @@ def as_png(image: Floats) -> bytes:
     for rows in row_bands(image.shape):
         bands[0, rows] = np.where(known[rows], np.interp(image[rows], ends, (0, 255)), 0)
     bands[1][known] = 255
+    return _encoded(bands)
+
+
+def as_coloured_png(image: Floats, ends: tuple[float, float], colours: Sequence[str]) -> bytes:
+    """`colours`, as #rrggbb, are spread evenly between the ends. NaN is transparent."""
+    stops, known = np.linspace(*ends, len(colours)), np.isfinite(image)
+    channels = np.array([list(bytes.fromhex(colour[1:])) for colour in colours]).T
+    bands = [np.interp(np.nan_to_num(image), stops, channel) for channel in channels]
+    return _encoded(np.rint([*bands, 255 * known]).astype(np.uint8))
+
+
+def _encoded(bands: Ints) -> bytes:
     with MemoryFile() as memory, warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
-        height, width = image.shape
+        count, height, width = bands.shape
         # Speckle hardly compresses, so more effort would only cost time.
         with memory.open(
-            driver="PNG", width=width, height=height, count=2, dtype="uint8", zlevel=1
+            driver="PNG", width=width, height=height, count=count, dtype="uint8", zlevel=1
         ) as png:
             png.write(bands)
         return bytes(memory.read())

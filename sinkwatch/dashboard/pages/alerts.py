@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dash import html
 
 from sinkwatch.dashboard.access import current_user
-from sinkwatch.dashboard.pages import series
+from sinkwatch.dashboard.pages import pairs, series
 from sinkwatch.dashboard.parts import blocks
 from sinkwatch.dashboard.parts.blocks import Child, Page
 from sinkwatch.dashboard.parts.view import View
@@ -81,6 +81,7 @@ def page(view: View) -> Page:
     barred = blocks.card("", blocks.note("Only an operator can acknowledge it."))
     below = [
         barred if waits and not may_write else None,
+        *pairs.cards(view),
         blocks.card("History", html.Ol(history[::-1], className="history")),
     ]
     has_series = alert.points or alert.sensors or view.address.point or view.address.area
@@ -102,7 +103,7 @@ def _evidence(alert: Alert) -> Child:
     place = None if alert.lon is None else f"{alert.lat:.5f}, {alert.lon:.5f}"
     seen = f"{alert.acknowledged_by}, {text.minute(alert.acknowledged)}"
     track = alert.track and html.A(alert.track, href=link(page="scenes", track=alert.track))
-    pairs = {
+    facts = {
         f"{alert.level.capitalize()} level": level or None,
         "Since": text.day(alert.onset),
         "Data up to": text.day(alert.updated),
@@ -118,7 +119,7 @@ def _evidence(alert: Alert) -> Child:
         html.Div(headline, className="headline") if size != text.UNKNOWN else None,
         html.P(doubt, className="caution") if doubt else None,
         html.P(alert.evidence) if alert.evidence else None,
-        blocks.facts(pairs, "pairs"),
+        blocks.facts(facts, "pairs"),
     )
 
 
