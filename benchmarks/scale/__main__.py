@@ -38,9 +38,7 @@ def main() -> None:
         city, site = folder / str(points), folder / "site"
         output = folder / f"{points}x{scenes}.jsonl"
         if not options.summary:
-            made = city / "scenes.txt"
-            if not made.exists() or int(made.read_text()) < scenes:
-                _apart(simulate, city, points, scenes)
+            _apart(simulate, city, points, scenes)
             shutil.rmtree(site, ignore_errors=True)
             _apart(record, city, site, scenes, settings, output)
             if not options.keep:

@@ -45,8 +45,19 @@ def scenario(points: int, scenes: int) -> Scenario:
 
 
 def simulate(folder: Path, points: int, scenes: int) -> None:
-    """A site with all its scenes delivered. `scenes.txt` says how many, once they are."""
+    """A site with all its scenes delivered. It goes on from those that `scenes.txt` counts."""
+    counter = folder / "scenes.txt"
+    if (made := int(counter.read_text()) if counter.exists() else 0) >= scenes:
+        return
     world = World(scenario(points, scenes), seed=1)
+    if not made:
+        _write_site(world, folder)
+    for scene in range(made, scenes):
+        world.deliver(folder, scene)
+        counter.write_text(str(scene + 1))
+
+
+def _write_site(world: World, folder: Path) -> None:
     world.write_site(folder)
     _write_footprints(world, folder / "buildings.geojson")
     with (folder / "site.toml").open("a") as file:
@@ -54,9 +65,6 @@ def simulate(folder: Path, points: int, scenes: int) -> None:
             '\n[[assets]]\nname = "Buildings"\nkind = "building"\nfile = "buildings.geojson"\n'
             f"\n[processing]\nmin_scenes = {FIRST_SOLUTION}\n"
         )
-    for scene in range(scenes):
-        world.deliver(folder, scene)
-        (folder / "scenes.txt").write_text(str(scene + 1))
 
 
 def _along_axis(count: int, aside_m: float) -> Floats:

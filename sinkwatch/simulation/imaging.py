@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 from scipy.ndimage import map_coordinates
 from scipy.sparse import csc_array
 
@@ -34,33 +35,39 @@ class Response:
 
     def __init__(self, scatterers: Scatterers, shape: tuple[int, int]) -> None:
         self._shape = shape
-        rows, row_weight = _taps(scatterers.row, shape[0])
-        cols, col_weight = _taps(scatterers.col, shape[1])
+        # Row by row, so that a large image is filled within the processor's cache.
+        self._order = np.lexsort((scatterers.col, np.rint(scatterers.row)))
+        rows, row_weight = _taps(scatterers.row[self._order], shape[0])
+        cols, col_weight = _taps(scatterers.col[self._order], shape[1])
         pixel = (rows[:, :, None] * shape[1] + cols[:, None, :]).ravel()
         weight = (row_weight[:, :, None] * col_weight[:, None, :]).ravel()
         starts = np.arange(len(rows) + 1) * len(TAPS) ** 2
         self._spread = csc_array((weight, pixel, starts), (shape[0] * shape[1], len(rows)))
 
     def image(self, echo: Complexes) -> Complexes:
-        parts: Floats = self._spread @ np.column_stack([echo.real, echo.imag])
+        parts: Floats = self._spread @ np.column_stack([echo.real, echo.imag])[self._order]
         return parts.view(complex).reshape(self._shape)
 
     def owners(self, amplitude: Floats) -> Owners:
         size, pixel = self._spread.shape[0], self._spread.indices
-        power = ((self._spread.data.reshape(len(amplitude), -1) * amplitude[:, None]) ** 2).ravel()
+        weight = self._spread.data.reshape(len(amplitude), -1)
+        power = ((weight * amplitude[self._order, None]) ** 2).ravel()
         strongest = np.zeros(size)
         np.maximum.at(strongest, pixel, power)
         wins = np.flatnonzero((power == strongest[pixel]) & (power > 0))
         scatterer = np.full(size, -1)
-        scatterer[pixel[wins]] = wins // len(TAPS) ** 2
+        scatterer[pixel[wins]] = self._order[wins // len(TAPS) ** 2]
         rest = 1 + np.bincount(pixel, power, size) - strongest
         return Owners(scatterer.reshape(self._shape), (strongest / rest).reshape(self._shape))
 
 
 def clutter(shape: tuple[int, int], rng: np.random.Generator) -> Complexes:
     """Speckle of unit power, with the same band limit as the scatterers."""
-    white = (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
-    return np.fft.ifft2(np.fft.fft2(white) * np.outer(_band(shape[0]), _band(shape[1])))
+    white = np.empty(shape, np.complex64)
+    white.real, white.imag = rng.normal(size=shape), rng.normal(size=shape)
+    spectrum = fft.fft2(white, overwrite_x=True)
+    spectrum *= np.outer(_band(shape[0]), _band(shape[1]) / np.sqrt(2))
+    return np.asarray(fft.ifft2(spectrum, overwrite_x=True))
 
 
 def atmosphere_mm(
