@@ -95,7 +95,7 @@ def _topic(change: Change, news: wording.News) -> str:
     alert, topic = change.after, str(news)
     # These can happen to an alert more than once, and each time is news.
     if news in ("reopened", "resolved", "revised"):
-        topic += f"-{alert.updated:%Y%m%d}"
+        topic += f"-{alert.updated:%Y%m%d}" + f"x{change.repeats + 1}" * bool(change.repeats)
     if news == "revised":
         topic += f"-{alert.size_mm or alert.value or 0:.0f}mm".replace("--", "-m")
     return topic
