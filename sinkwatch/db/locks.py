@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 
 from psycopg.errors import LockNotAvailable
 from sqlalchemy import Connection, Engine, event, func, select, text
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import DBAPIError, OperationalError
 
 from sinkwatch.errors import UnavailableError
 
@@ -30,7 +30,7 @@ class OtherWriterError(UnavailableError):
 
 class LockLostError(UnavailableError):
     def __init__(self) -> None:
-        super().__init__("the session that held the writer's lock has ended")
+        super().__init__("the database has ended the session that held the writer's lock")
 
 
 def hold_until_commit(connection: Connection, lock: int) -> None:
@@ -57,7 +57,7 @@ class Writer:
         if self._session is not None:
             try:
                 self._session.execute(select(1))
-            except OperationalError:
+            except DBAPIError:
                 self.close()
         return self._session is not None
 
