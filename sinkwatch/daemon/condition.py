@@ -16,7 +16,7 @@ def condition_of(feed: Feed) -> Condition:
 
 def _outdated(feed: Feed) -> str | None:
     if not (changes := feed.changes()):
-        return None
+        return feed.obstacle and f"the rebuild failed: {feed.obstacle}"
     held = f"{', '.join(changes)} changed. Monitoring goes on under the earlier settings"
     if feed.obstacle:
         return f"{held}, since the rebuild failed: {feed.obstacle}"

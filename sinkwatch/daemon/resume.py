@@ -47,12 +47,13 @@ def resume(engine: Engine, feed: Feed, compute: config.Compute) -> Progress:
         try:
             progress = progress or _load(feed, record)
             cause = _why_outdated(progress, feed, before.excluded_scenes)
+            corrects = cause not in ("", NEW_SETTINGS)
         except UnusableCheckpointError as error:
-            cause = str(error)
+            cause, corrects = str(error), False
         if feed.rebuilt:
             conditions.drop_request(connection, feed.name, feed.wanted.digest)
         if progress is None or cause or feed.rebuilt:
-            replay = _replay_for(feed, cause, progress)
+            replay = Replay(cause) if corrects else _anew(feed.rebuilt or cause, progress)
             progress = _start_replay(connection, feed, replay, compute)
         elif _has_old_datum(feed, record, progress):
             results.store_points(connection, feed.name, current_points(feed, progress, compute))
@@ -104,13 +105,11 @@ def _why_outdated(progress: Progress, feed: Feed, was_excluded: Collection[date]
     )
 
 
-def _replay_for(feed: Feed, cause: str, progress: Progress | None) -> Replay:
-    """What is under way, or due as well, may correct inputs where a rebuild does not."""
-    if cause and cause != NEW_SETTINGS:
-        return Replay(cause)
+def _anew(cause: str, progress: Progress | None) -> Replay:
+    """A replay of the same inputs, unless it overtakes one that corrects them."""
     if progress and progress.replay and progress.replay.corrects:
         return Replay(progress.replay.cause)
-    return Replay(feed.rebuilt or cause, corrects=False)
+    return Replay(cause, corrects=False)
 
 
 def _start_replay(

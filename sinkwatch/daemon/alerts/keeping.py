@@ -54,7 +54,7 @@ class Replay:
 
     cause: str
     after: datetime | None = None  # the last pass that it leaves as it was
-    corrects: bool = True  # inputs; false if only the settings are new
+    corrects: bool = True  # inputs; false for new settings or a lost checkpoint
 
 
 @dataclass(frozen=True)

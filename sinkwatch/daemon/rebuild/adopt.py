@@ -21,15 +21,16 @@ log = logging.getLogger(__name__)
 def follow_settings(engine: Engine, feed: Feed, control: Control) -> None:
     """Changes only the track's files. A request stands until `resume` has begun the replay."""
     _open_if_stale(feed)
-    changes = feed.changes()
     with engine.connect() as connection:
         # One for other settings waits until this process has read them too.
         is_asked = conditions.read_request(connection, feed.name) == feed.wanted.digest
-        is_free = bool(changes) and not (feed.obstacle or id_ranges(connection, feed.name))
-    if changes and (is_asked or is_free):
+        is_free = feed.changes() and not (feed.obstacle or id_ranges(connection, feed.name))
+    if is_free or (is_asked and not feed.rebuilt):
         try:
             feed.obstacle = None
-            _adopt(engine, feed, control)
+            feed.open()  # its geometry may have changed since
+            if changes := feed.changes():
+                _adopt(engine, feed, control)
         except (UserError, RefusedFileError, UnavailableError) as error:
             if feed.is_stale or isinstance(error, DamagedStoreError):
                 raise  # the next poll takes it further
@@ -37,12 +38,14 @@ def follow_settings(engine: Engine, feed: Feed, control: Control) -> None:
             feed.obstacle = str(error)
             with engine.begin() as connection:
                 conditions.drop_request(connection, feed.name, feed.wanted.digest)
+        else:
+            _open_if_stale(feed)
+            if is_asked and not feed.changes():  # which a stop leaves
+                feed.rebuilt = "the track was rebuilt" + f" for {', '.join(changes)}" * bool(
+                    changes
+                )
         finally:
-            if not feed.is_stale:
-                clear_stage(feed.folder)
-        _open_if_stale(feed)
-    if is_asked and not (feed.rebuilt or feed.changes()):
-        feed.rebuilt = "the track was rebuilt" + f" for {', '.join(changes)}" * bool(changes)
+            clear_stage(feed.folder)
     keep_recipe(feed.folder, feed.recipe)
 
 

@@ -54,7 +54,7 @@ class Recipe:
 
     @cached_property
     def source_keys(self) -> dict[str, Any]:
-        values = self.source.model_dump(mode="json")
+        values = _plain(self.source)
         return {key: values[key] for key in (_SERIES_KEYS if self.source.is_series else GRID_KEYS)}
 
     @cached_property
@@ -123,7 +123,7 @@ def keep_recipe(folder: Path, recipe: Recipe) -> None:
     """Writes only if that changes it."""
     areas = {name: getattr(recipe, name) for name in _AREAS}
     about = {
-        "source": recipe.source.model_dump(mode="json", exclude_defaults=True, exclude={"exclude"}),
+        "source": _plain(recipe.source, exclude_defaults=True, exclude={"exclude"}),
         "choices": recipe.choices,
         "tunnels": recipe.tunnels,
         **{name: area and area.outline.wkb_hex for name, area in areas.items()},
@@ -148,6 +148,11 @@ def _load(path: Path) -> Recipe | None:
     }
     source = config.Track.model_validate(about["source"])
     return Recipe(source, about["choices"], about["tunnels"], **areas)
+
+
+def _plain(track: config.Track, **options: Any) -> dict[str, Any]:
+    # pydantic writes dates that have a validator of their own rightly, but warns of them.
+    return track.model_dump(mode="json", warnings=False, **options)
 
 
 def _digest(area: Area | None) -> str | None:

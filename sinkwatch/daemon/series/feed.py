@@ -26,6 +26,7 @@ class SeriesFeed(Feed):
     def follow_store(self) -> None:
         """Gives the estimator the store's present points."""
         self.track = estimator_track(self.recipe, self.store.geometry)
+        self.store.watched = self.track.geometry.inside if self.recipe.narrowed else None
 
 
 def open_series_store(folder: Path, recipe: Recipe, inbox: SeriesFormat) -> SeriesStore:

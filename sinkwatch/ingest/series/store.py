@@ -23,7 +23,7 @@ from sinkwatch.ingest.store.files import (
 )
 from sinkwatch.ingest.store.grids import GridChangedError
 from sinkwatch.ingest.store.scenes import StoredScene
-from sinkwatch.values import Acquisition, Floats, Geometry, Stack, Window
+from sinkwatch.values import Acquisition, Floats, Geometry, Mask, Stack, Window
 
 # Changes when the same parts would make another series, so that the stored one is made anew.
 COMPOSITION_VERSION = 1
@@ -104,9 +104,11 @@ class _Stack:
     acquisitions: Sequence[Acquisition]
     _motion_mm: Floats
     _dates: Sequence[int]  # each scene's among those of the series
+    _watched: Mask | None
 
     def read(self, scene: int) -> Floats:
-        return np.asarray(self._motion_mm[self._dates[scene]])
+        motion_mm = np.asarray(self._motion_mm[self._dates[scene]])
+        return motion_mm if self._watched is None else np.where(self._watched, motion_mm, np.nan)
 
 
 class SeriesStore:
@@ -120,6 +122,7 @@ class SeriesStore:
         self._scenes: list[StoredScene] = []
         # Left out of the finished series, so that a date's pairs still link the others.
         self.excluded: Collection[date] = ()
+        self.watched: Mask | None = None  # of the points, if stacks are to hold only some
         with suppress(DamagedStoreError):  # the next intake meets it again, and can mend it
             self.refresh()
 
@@ -139,7 +142,9 @@ class SeriesStore:
     def stack(self, count: int, window: Window | None = None) -> Stack:
         motion_mm = self.series.motion_mm[:, *window or ()]
         dates = [k for k, scene in enumerate(self._scenes) if scene.day not in self.excluded]
-        return _Stack([self._scenes[k].acquisition for k in dates[:count]], motion_mm, dates)
+        acquisitions = [self._scenes[k].acquisition for k in dates[:count]]
+        watched = None if self.watched is None else self.watched[window or ()]
+        return _Stack(acquisitions, motion_mm, dates, watched)
 
     def refresh(self) -> bool:
         """Brings the series up to date with the parts. Returns whether they had changed."""

@@ -158,7 +158,7 @@ def read_notes(paths: Iterable[Path]) -> Iterator[tuple[Path, dict[str, Any]]]:
 def _reclaim_abandoned(folder: Path) -> None:
     for partial in folder.glob(".*.partial"):
         with suppress(FileNotFoundError):  # just finished, or reclaimed by another writer
-            if time.time() - partial.stat().st_mtime > ABANDONED_AFTER_S:
+            if time.time() - partial.lstat().st_mtime > ABANDONED_AFTER_S:
                 partial.unlink()
 
 
