@@ -12,13 +12,13 @@ from sqlalchemy import Engine
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.feeds import Feed
 from sinkwatch.daemon.inboxes import is_unread, unread
-from sinkwatch.daemon.opening import SceneFeed, store_scene
+from sinkwatch.daemon.opening import SceneFeed, is_same_take, store_scene
 from sinkwatch.daemon.rebuild.adopt import follow_settings
 from sinkwatch.daemon.series import take_in_series
 from sinkwatch.db import tracks
 from sinkwatch.db.tracks import InputFile
 from sinkwatch.errors import RefusedFileError
-from sinkwatch.ingest import Entry, FileChangedError, Listing, SceneStore
+from sinkwatch.ingest import Entry, FileChangedError, Listing, MachineFaultError, SceneStore
 from sinkwatch.ingest.formats.base import printable
 from sinkwatch.ingest.store.strips import row_bands
 from sinkwatch.values import Complexes
@@ -27,8 +27,6 @@ log = logging.getLogger(__name__)
 
 # No satellite repeats a track within a day, so times this close are one pass.
 SAME_PASS = timedelta(hours=18)
-# Reprocessing, or another cut of the same take, moves a scene's time by seconds.
-SAME_TAKE = timedelta(minutes=10)
 # A file that is written anew may change its phase by rounding.
 SAME_PHASE_RAD = 1e-3
 
@@ -48,6 +46,7 @@ def take_in(engine: Engine, feed: Feed, control: Control) -> Listing:
         feed.make_grid(settled)
     ledger = _read_ledger(engine, feed, listing)
     settled, kept_back = unread(settled, ledger), set()
+    faults: list[MachineFaultError] = []
     for entry in control.each(settled, f"Reading {feed.name}"):
         try:
             if not feed.has_grid:
@@ -57,6 +56,9 @@ def take_in(engine: Engine, feed: Feed, control: Control) -> Listing:
             outcomes = _accept(feed, entry, listing, ledger)
         except FileChangedError:
             log.info("%s: %s is still changing", feed.name, entry.name)
+            continue
+        except MachineFaultError as error:  # the others go on, and this waits for the next poll
+            faults.append(error)
             continue
         except RefusedFileError as error:
             file = printable(error.path.name)
@@ -69,6 +71,8 @@ def take_in(engine: Engine, feed: Feed, control: Control) -> Listing:
             ledger[outcome.path] = outcome
             if not outcome.accepted:
                 log.warning("%s: refused %s: %s", feed.name, outcome.path, outcome.cause)
+    if faults:
+        raise faults[0]
     left = (entry for entry in unread(listing.entries, ledger) if entry.name not in kept_back)
     return replace(listing, entries=tuple(left))
 
@@ -96,7 +100,7 @@ def _accept(feed: SceneFeed, entry: Entry, listing: Listing, ledger: Ledger) -> 
         for other in listing.entries
         if not is_unread(other, ledger)
         and ledger[other.name].accepted
-        and _is_same_take(ledger[other.name].scene_time, acquisition.time)
+        and is_same_take(ledger[other.name].scene_time, acquisition.time)
     ]
     # By name, not by arrival, so that batching cannot change which one is used.
     winner = max(other.name for other in (entry, *rivals))
@@ -109,7 +113,7 @@ def _accept(feed: SceneFeed, entry: Entry, listing: Listing, ledger: Ledger) -> 
 
     put, pixels = store_scene(feed.inbox, entry, acquisition, feed.store)
     times = (scene.acquisition.time for scene in feed.store.held() if scene != put.scene)
-    earlier_versions = [time for time in times if _is_same_take(time, acquisition.time)]
+    earlier_versions = [time for time in times if is_same_take(time, acquisition.time)]
     for version in earlier_versions:
         feed.store.remove(version)
     if put.outcome == "replaced" or earlier_versions:
@@ -120,10 +124,6 @@ def _accept(feed: SceneFeed, entry: Entry, listing: Listing, ledger: Ledger) -> 
         feed.store.remove(before)
     accepted = InputFile(feed.name, entry.name, entry.signature, True, None, acquisition.time)
     return [accepted, *(_refusal(feed, rival, outranked, {}) for rival in rivals)]
-
-
-def _is_same_take(one: datetime | None, other: datetime) -> bool:
-    return one is not None and abs(one - other) < SAME_TAKE
 
 
 def _was_redated(

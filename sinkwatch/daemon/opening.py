@@ -1,8 +1,12 @@
 """Opens a track of any format. One whose grid is made from its data waits for them."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from pathlib import Path
+
+import numpy as np
 
 from sinkwatch import config
 from sinkwatch.config.fields import SENTINEL_1_WAVELENGTH_M
@@ -12,6 +16,7 @@ from sinkwatch.daemon.rebuild.recipe import Recipe, recipe_in_force, wanted_reci
 from sinkwatch.daemon.rebuild.swap import finish_swap
 from sinkwatch.daemon.sensors.values import SensorHistory
 from sinkwatch.daemon.series import SeriesFeed
+from sinkwatch.errors import RefusedFileError
 from sinkwatch.ground import Asset
 from sinkwatch.ingest import (
     Entry,
@@ -29,6 +34,11 @@ from sinkwatch.ingest.geometry import empty_grid
 from sinkwatch.ingest.store.grids import GeometryChangedError, fingerprint, load_grid
 from sinkwatch.ingest.store.scenes import GRID_FILE, open_made_store
 from sinkwatch.values import Acquisition, Complexes
+
+log = logging.getLogger(__name__)
+
+# Reprocessing, or another cut of the same take, moves a scene's time by seconds.
+SAME_TAKE = timedelta(minutes=10)
 
 
 @dataclass
@@ -124,11 +134,38 @@ def open_made_grid(folder: Path, recipe: Recipe, make: Callable[[], Grid]) -> Sc
 
 
 def store_scene(
-    inbox: SceneFormat, entry: Entry, acquisition: Acquisition, store: SceneStore
+    inbox: SceneFormat,
+    entry: Entry,
+    acquisition: Acquisition,
+    store: SceneStore,
+    *,
+    whole: bool = False,
 ) -> tuple[Put, Complexes]:
+    """With `whole`, a pass that lacks any of the area's bursts is refused."""
     scene = inbox.read(entry, store.grid)
+    if scene.lacks:
+        # An inbox that is emptied file by file must not shrink what it gave.
+        if whole or _holds_more(store, acquisition.time, scene.pixels):
+            cause = (
+                f"is of a pass that lacks {scene.lacks}, so the fuller scene that is stored stays"
+            )
+            raise RefusedFileError(entry.files[0], cause)
+        log.warning("The %s lacks %s, and is used where it has data", entry.name, scene.lacks)
     if scene.bperp_m is not None:
         acquisition = replace(acquisition, bperp_m=scene.bperp_m)
     return store.put(
         acquisition, scene.pixels, entry.name, scene.alignment_residual_px
     ), scene.pixels
+
+
+def is_same_take(one: datetime | None, other: datetime) -> bool:
+    return one is not None and abs(one - other) < SAME_TAKE
+
+
+def _holds_more(store: SceneStore, time: datetime, pixels: Complexes) -> bool:
+    return any(
+        np.count_nonzero(store.file(scene).pixels(*map(range, pixels.shape)))
+        > np.count_nonzero(pixels)
+        for scene in store.held()
+        if is_same_take(scene.acquisition.time, time)
+    )

@@ -13,7 +13,8 @@ from sinkwatch.daemon.series.feed import SeriesFeed
 from sinkwatch.db import tracks
 from sinkwatch.db.tracks import InputFile
 from sinkwatch.errors import RefusedFileError
-from sinkwatch.ingest import FileChangedError, Listing
+from sinkwatch.ingest import FileChangedError, Listing, MachineFaultError
+from sinkwatch.ingest.formats.base import printable
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +26,7 @@ def take_in_series(engine: Engine, feed: Feed, control: Control) -> Listing:
     feed.warnings.report("inbox", [listing.problem] if listing.problem else [])
     ledger = _read_ledger(engine, feed, listing)
     settled = feed.settling.settled(unread(listing.entries, ledger), time.monotonic())
+    faults: list[MachineFaultError] = []
     for entry in control.each(settled, f"Reading {feed.name}"):
         try:
             last = feed.inbox.keep(entry, feed.store.parts)
@@ -32,9 +34,14 @@ def take_in_series(engine: Engine, feed: Feed, control: Control) -> Listing:
         except FileChangedError:
             log.info("%s: %s is still changing", feed.name, entry.name)
             continue
+        except MachineFaultError as error:  # the others go on, and this waits for the next poll
+            faults.append(error)
+            continue
         except RefusedFileError as error:
             cause = (
-                error.cause if error.path == entry.files[0] else f"{error.path.name} {error.cause}"
+                error.cause
+                if error.path == entry.files[0]
+                else f"{printable(error.path.name)} {error.cause}"
             )
             outcome = InputFile(feed.name, entry.name, entry.signature, False, cause, None)
             log.warning("%s: refused %s: %s", feed.name, entry.name, cause)
@@ -44,6 +51,8 @@ def take_in_series(engine: Engine, feed: Feed, control: Control) -> Listing:
     if not control.stopping and feed.store.refresh():
         feed.follow_store()
     feed.warnings.report("series", [line.rstrip(".") for line in feed.store.series.warnings])
+    if faults:
+        raise faults[0]
     return replace(listing, entries=tuple(unread(listing.entries, ledger)))
 
 

@@ -51,7 +51,7 @@ def sources_of(path: Path) -> Iterator[Source]:
 def linked_files(path: Path) -> tuple[Path, ...]:
     """For a listing: as many as can be found, since what is wrong is said when it is read."""
     found: dict[Path, None] = {}
-    with suppress(RefusedFileError, OSError):
+    with suppress(RefusedFileError, OSError, MemoryError):
         for source in sources_of(path):
             found[source.path] = None
     return tuple(found)

@@ -80,9 +80,13 @@ def test_two_bursts_join_without_a_seam(granule, tmp_path, southern_epsg):
     grid, scenes = read_all("opera", tmp_path)
     assert scenes[1].pixels[grid.geometry.inside].all()
     assert truth.still_phases(HAWAII, grid, *scenes)[1].std() < 0.05
-    last.unlink()
-    with pytest.raises(RefusedFileError, match="lacks burst T087-185684-IW2"):
+    last.write_bytes(b"")
+    with pytest.raises(RefusedFileError, match=r"185684.*is empty"):
         read_all("opera", tmp_path)
+    last.unlink()
+    part = read_all("opera", tmp_path)[1][1]
+    assert part.lacks == "burst T087-185684-IW2"
+    assert np.array_equal(part.pixels != 0, (grid.arrays["labels"] == 0) & (scenes[1].pixels != 0))
 
 
 def test_the_newest_production_is_used_under_the_same_name(granule, tmp_path):

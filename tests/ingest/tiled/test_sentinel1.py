@@ -5,6 +5,7 @@ import logging
 import shutil
 import sys
 import zipfile
+from dataclasses import replace
 from datetime import UTC, datetime
 from xml.etree import ElementTree
 
@@ -100,6 +101,19 @@ def test_a_timing_error_leaves_no_seam_or_ramp(
     assert np.ptp(np.angle([part.sum() / quarters[0].sum() for part in quarters])) < 0.02
 
 
+@pytest.mark.parametrize(("bursts", "lacks"), [(range(4), 110435), (range(4, 6), 110434)])
+def test_a_pass_that_lacks_a_burst_is_read_where_it_has_one(
+    reference, later, tmp_path, bursts, lacks
+):
+    later.write_safe(tmp_path, bursts)
+    scene = read(tmp_path, reference)
+    assert scene.lacks == f"burst {lacks} of IW2"
+    assert 0.2 < (scene.pixels != 0)[reference[0].geometry.inside].mean() < 0.8
+    grid, first = reference
+    shared = replace(first, pixels=first.pixels * (scene.pixels != 0))
+    assert truth.still_phases(TOWN, grid, shared, scene)[1].std() < 0.06
+
+
 def test_an_area_across_two_sub_swaths(real_data, dem, tmp_path):
     """IW2 is made to end in the town, and a copy of it, shifted both ways, stands in for IW3."""
     for which, up_mm in enumerate((0, UP_MM)):
@@ -167,7 +181,7 @@ def _unsynchronised(later, folder):
 
 
 FAULTS = {
-    "lacks burst 110435 of IW2": lambda later, folder: later.write_safe(folder, range(4)),
+    "lacks burst 110434 of IW2 and": lambda later, folder: later.write_safe(folder, range(2)),
     "was not synchronised": _unsynchronised,
     "truncated, damaged or no zip": lambda later, folder: _cut_short(
         zipped(later.write_safe(folder, range(3, 5)))

@@ -12,7 +12,13 @@ from sinkwatch.ingest.coregistration.warp import SHIFT
 from sinkwatch.ingest.formats.base import Entry, Scene
 from sinkwatch.ingest.formats.sentinel1.annotation import Burst
 from sinkwatch.ingest.formats.sentinel1.containers import BURST_S, Swath, products_of
-from sinkwatch.ingest.formats.sentinel1.overpass import Cut, Overpass, cut_bursts, open_overpass
+from sinkwatch.ingest.formats.sentinel1.overpass import (
+    Cut,
+    Overpass,
+    cut_bursts,
+    empty_cut,
+    open_overpass,
+)
 from sinkwatch.ingest.formats.stacks.frame import check_wavelength
 from sinkwatch.ingest.formats.tiled import mosaic
 from sinkwatch.ingest.formats.tiled.baseline import baseline_m
@@ -34,13 +40,18 @@ def read_scene(entry: Entry, grid: Grid) -> Scene:
     notes, geometry, labels = grid.notes, grid.geometry, grid.arrays["labels"]
     names = {burst["swath"] for burst in notes["bursts"]}
     overpass = open_overpass(entry, names, notes["polarisation"])
-    bursts = [_match(overpass, burst) for burst in notes["bursts"]]
+    matches = [(wanted["label"], _match(overpass, wanted)) for wanted in notes["bursts"]]
+    lacking = [label for label, match in matches if not match]
+    first = products_of(entry.files)[0]
+    lacks = mosaic.what_it_lacks(lacking, len(matches), overpass.problem, first)
+    bursts = [match for _, match in matches if match]
     product, orbit = bursts[0][0].product, overpass.orbit(bursts[0][0])
     check_wavelength(bursts[0][0].annotation.wavelength_m, grid, product)
     bperp_m = baseline_m(orbit, grid, product)
 
     time_s, range_m = radar_layers(orbit, geometry)
-    cuts = cut_bursts(bursts, orbit, time_s, range_m)
+    found = iter(cut_bursts(bursts, orbit, time_s, range_m))
+    cuts = [next(found) if match else empty_cut(bursts[0][1], labels.shape) for _, match in matches]
     del time_s
     basebands = [cut.baseband() for cut in cuts]
     joined = mosaic.join(basebands, labels)
@@ -59,10 +70,10 @@ def read_scene(entry: Entry, grid: Grid) -> Scene:
         further_m = range_m[rows] - to_radar(reference, points)[1]
         terrain_rad = np.nan_to_num(-4 * np.pi / geometry.wavelength_m * further_m)
         pixels[rows] = deramp(pixels[rows], terrain_rad)
-    return Scene(pixels, bperp_m, residual_px)
+    return Scene(pixels, bperp_m, residual_px, lacks)
 
 
-def _match(overpass: Overpass, wanted: Mapping[str, Any]) -> tuple[Swath, Burst]:
+def _match(overpass: Overpass, wanted: Mapping[str, Any]) -> tuple[Swath, Burst] | None:
     """By the ground it lies on: its place in the product varies, and old products give no ID."""
     for swath, burst in overpass.bursts():
         orbit = swath.annotation.orbit
@@ -77,11 +88,7 @@ def _match(overpass: Overpass, wanted: Mapping[str, Any]) -> tuple[Swath, Burst]
                 "is of another track or was not synchronised",
             )
         return swath, burst
-    raise overpass.problem or RefusedFileError(
-        products_of(overpass.entry.files)[0],
-        f"is of a pass that lacks {wanted['label']}, which the area needs; add the product "
-        "that holds it",
-    )
+    return None
 
 
 def _amplitude_shift(

@@ -124,6 +124,12 @@ def cut_bursts(
     return cuts
 
 
+def empty_cut(like: Burst, shape: tuple[int, ...]) -> Cut:
+    """Stands in for a burst that a pass came without."""
+    nowhere = np.full(shape, np.nan)
+    return Cut(lambda *_: np.zeros((0, 0), np.complex64), like, nowhere, nowhere)
+
+
 def _span(positions: Floats, first: int, last: int) -> slice:
     start, stop = int(positions.min()) - MARGIN_PIXELS, int(positions.max()) + MARGIN_PIXELS
     return slice(max(first, start), min(last, stop) + 1)

@@ -88,19 +88,20 @@ class GeocodedFormat(ABC):
         notes, window = grid.notes, MapGrid(**grid.notes["window"])
         with unchanged(entry):
             products, problem = self._open_all(entry, notes["polarisation"])
-            tiles = []
+            tiles, lacking, used = [], [], []
             for tile, layout in notes["tiles"]:
-                if not (parts := [product for product in products if product.tile == tile]):
-                    cause = f"is of a pass that lacks {tile}, which the area needs; add that"
-                    raise problem or RefusedFileError(entry.files[0], cause)
+                parts = [product for product in products if product.tile == tile]
                 for part in parts:
                     _check_alike(part, MapGrid(**layout), grid.geometry.wavelength_m)
                 tiles.append(_tile_pixels(parts, window))
+                lacking += [] if parts else [tile]
+                used += parts
+            lacks = mosaic.what_it_lacks(lacking, len(tiles), problem, entry.files[0])
             mosaic.level_seams(tiles, grid.arrays)
             pixels = mosaic.join(tiles, grid.arrays["labels"])
             if not pixels.any(where=grid.geometry.inside):
-                raise RefusedFileError(parts[0].path, "has no data in the area: all is zero or NaN")
-            return Scene(pixels, baseline_m(parts[0].orbit, grid, parts[0].path))
+                raise RefusedFileError(used[0].path, "has no data in the area: all is zero or NaN")
+            return Scene(pixels, baseline_m(used[-1].orbit, grid, used[-1].path), lacks=lacks)
 
     def _open_all(
         self, entry: Entry, polarisation: str | None
@@ -227,6 +228,8 @@ def _window(products: Sequence[Product], area: Area | None) -> MapGrid:
 
 def _tile_pixels(parts: Sequence[Product], window: MapGrid) -> Complexes:
     """A change of radar mode splits a frame into partial products."""
+    if not parts:
+        return np.zeros((window.rows, window.cols), np.complex64)
     pixels = read_pixels(parts[0], window)
     for part in parts[1:]:
         np.copyto(pixels, read_pixels(part, window), where=pixels == 0)

@@ -7,12 +7,14 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.geometry import check_window
 from sinkwatch.limits import MAX_PRODUCT_PIXELS
 from sinkwatch.values import Complexes, Ints, Mask
@@ -66,6 +68,19 @@ def choose_tiles(valid: Sequence[Mask], inside: Mask) -> tuple[list[int], Ints]:
         log.warning("The reference pass covers only %d %% of the area", 100 * share)
     chosen.sort()
     return chosen, np.argmax([depths[tile] for tile in chosen], axis=0).astype(np.int8)
+
+
+def what_it_lacks(
+    lacking: Sequence[str], needed: int, problem: RefusedFileError | None, path: Path
+) -> str:
+    """A pass serves without some of the area's tiles, unless its broken file may be one of them."""
+    if lacking and problem:
+        raise problem
+    names = " and ".join(lacking)
+    if len(lacking) == needed:
+        cause = f"is of a pass that lacks {names}, where the area lies; add the product for that"
+        raise RefusedFileError(path, cause)
+    return names
 
 
 def join(tiles: Sequence[Complexes], labels: Ints) -> Complexes:
