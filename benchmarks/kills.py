@@ -3,7 +3,7 @@
 python -m benchmarks.kills [--kills N] [--seed N]
 
 Sites take turns on the embedded database and, if SINKWATCH_TEST_TIMESCALE_URL names a server, on
-TimescaleDB. The first difference ends the run, and its folder is kept.
+TimescaleDB. The first difference ends the run, and its folder is kept. Ctrl-C reports so far.
 """
 
 import argparse
@@ -11,23 +11,25 @@ import os
 import shutil
 import tempfile
 from collections import Counter
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import nullcontext, suppress
 from itertools import count
 from pathlib import Path
 
 from tests.conftest import fresh_database
 from tests.faults.kills.moments import PHASES
-from tests.faults.kills.story import assert_same, draw_kills, live, warm_up
+from tests.faults.kills.story import Life, assert_same, draw_kills, live, warm_up
 
 EMBEDDED, WITH_SERVER, TIMESCALE = COLUMNS = "Embedded", "Embedded, with the server", "TimescaleDB"
 
 
-def run(scratch: Path, kills: int, first_seed: int) -> None:
+def lives(scratch: Path, first_seed: int) -> Iterator[tuple[str, Life]]:
+    """Each with its database's name, once it has been found the same as the undisturbed one."""
     databases = {EMBEDDED: nullcontext}
     if server_url := os.environ.get("SINKWATCH_TEST_TIMESCALE_URL"):
         databases[TIMESCALE] = lambda: fresh_database(server_url)
     warm_up(scratch / "warm")
-    undisturbed, tally, repeats = {}, Counter(), 0
+    undisturbed = {}
     for seed in count(first_seed):
         name = list(databases)[seed % len(databases)]
         if name not in undisturbed:
@@ -39,10 +41,17 @@ def run(scratch: Path, kills: int, first_seed: int) -> None:
         assert_same(life, undisturbed[name])
         shutil.rmtree(scratch / f"seed-{seed}")
         print(f"{len(life.kills)} kills, {len(life.news)} messages, {life.repeats} repeated")
-        tally.update((kill.phase, WITH_SERVER if kill.with_server else name) for kill in life.kills)
-        repeats += life.repeats
-        if tally.total() >= kills:
-            break
+        yield name, life
+
+
+def run(scratch: Path, kills: int, first_seed: int) -> None:
+    tally, repeats = Counter(), 0
+    with suppress(KeyboardInterrupt):
+        for name, life in lives(scratch, first_seed):
+            tally.update((k.phase, WITH_SERVER if k.with_server else name) for k in life.kills)
+            repeats += life.repeats
+            if tally.total() >= kills:
+                break
 
     print(f"\n| Phase | {' | '.join(COLUMNS)} |\n|---|---|---|---|")
     for phase in PHASES:
