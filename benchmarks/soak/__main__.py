@@ -7,6 +7,7 @@ folder that is kept has the plot so far, soak.png. --timescale uses SINKWATCH_TE
 """
 
 import argparse
+import itertools
 import os
 import re
 import signal
@@ -34,7 +35,7 @@ SETTINGS = f"[daemon]\n{WHEN_WOKEN}\nsettle_seconds = 0\n[alerts]\ndata_gap_days
 BUSY_EVERY = 7
 DISK_EVERY = 5
 PLOT_EVERY = 50
-IDLE_SAMPLE_S = 2
+SAMPLE_S = 2
 
 
 class Record:
@@ -67,7 +68,14 @@ def watched(site: Site, log: Path) -> Iterator[tuple[Running, Gauges]]:
 
 
 def wait_for_polls(daemon: Running, polls: int) -> None:
-    daemon.wait_for(lambda: metrics(daemon.address())["polls_total"] >= polls)
+    """Ever less often, or on a busy machine the asking would cost more than the scene."""
+    pauses_s = (min(0.05 * 2**asked, SAMPLE_S) for asked in itertools.count())
+
+    def polled() -> bool:
+        time.sleep(next(pauses_s))
+        return metrics(daemon.address())["polls_total"] >= polls
+
+    daemon.wait_for(polled)
 
 
 def post_reading(site: Site, address: str, scene: int) -> None:
@@ -103,7 +111,7 @@ def feed(site: Site, daemon: Running, gauges: Gauges, scenes: int) -> Record:
 def idle(daemon: Running, gauges: Gauges, polls: int) -> Record:
     record, before, before_s = Record(), 1, gauges.cpu_s()
     while before < polls:
-        time.sleep(IDLE_SAMPLE_S)
+        time.sleep(SAMPLE_S)
         done, done_s = int(metrics(daemon.address())["polls_total"]), gauges.cpu_s()
         if done > before:
             record.add("CPU, s", done, {"a poll": (done_s - before_s) / (done - before)})
