@@ -10,7 +10,7 @@ from sinkwatch.display import text
 from sinkwatch.display.panel import Panel, Table
 from sinkwatch.display.plots.statistics import agreement_figure
 from sinkwatch.display.statistics.study import Study, sampled
-from sinkwatch.statistics.agreement import PAIR_M, agree, pair_up
+from sinkwatch.statistics.agreement import MIN_PAIRS, PAIR_M, agree, pair_up
 from sinkwatch.statistics.coverage import RADII_M, coverage
 from sinkwatch.values import Floats, Ints
 
@@ -48,10 +48,12 @@ def agreement_panel(one: Study, other: Study) -> Panel:
     names = one.track.name, other.track.name
     title, first, second = "Track {} against {}".format(*names), sampled(one.places), other.places
     pairs = pair_up(*(one.frame.metres(places.lon, places.lat) for places in (first, second)))
-    found = agree(
-        *(one.years, _vertical_mm(one, first, pairs.first)),
-        *(other.years, _vertical_mm(other, second, pairs.second)),
-    )
+    found = None
+    if len(pairs.first) >= MIN_PAIRS:
+        found = agree(
+            *(one.years, _vertical_mm(one, first, pairs.first)),
+            *(other.years, _vertical_mm(other, second, pairs.second)),
+        )
     if found is None:
         return Panel(title, "They share too little ground or time to be compared.")
     among = f"{len(first.point):,}" + " sampled" * (len(first.point) < len(one.places.point))
