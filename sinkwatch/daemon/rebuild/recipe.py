@@ -27,6 +27,8 @@ GRID_KEYS = (
 )
 # Of these, a store of series depends on the format alone.
 _SERIES_KEYS = ("format", "wavelength_m", "incidence_deg", "heading_deg")
+# These always come from site.toml, and `download` need not fit the relative_orbit that is kept.
+_NOT_KEPT = {"exclude", "download", "download_from"}
 _AREAS = {
     "reference": "[processing] reference",
     "area": "[site] area",
@@ -123,7 +125,7 @@ def keep_recipe(folder: Path, recipe: Recipe) -> None:
     """Writes only if that changes it."""
     areas = {name: getattr(recipe, name) for name in _AREAS}
     about = {
-        "source": _plain(recipe.source, exclude_defaults=True, exclude={"exclude"}),
+        "source": _plain(recipe.source, exclude_defaults=True, exclude=_NOT_KEPT),
         "choices": recipe.choices,
         "tunnels": recipe.tunnels,
         **{name: area and area.outline.wkb_hex for name, area in areas.items()},
