@@ -19,13 +19,13 @@ class SeriesFeed(Feed):
         self.inbox = open_series_inbox(self.recipe.source)
         self.store = open_series_store(self.folder, self.recipe, self.inbox)
         self.follow_store()
-        self.settings = track_settings(self.recipe, self.recipe.digest, self.track)
         self.progress = None
         self.is_regridded |= not self.store.parts.all()  # a new area may hold what the old did not
 
     def follow_store(self) -> None:
-        """Gives the estimator the store's present points."""
+        """Takes the store's present points, and the wavelength that its files state."""
         self.track = estimator_track(self.recipe, self.store.geometry)
+        self.settings = track_settings(self.recipe, self.recipe.digest, self.track)
         self.store.watched = self.track.geometry.inside if self.recipe.narrowed else None
 
 

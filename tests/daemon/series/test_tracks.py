@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks.series import column, confirmed, east_against_west, egms_rows
 from sinkwatch.config.create import init_site
+from sinkwatch.db import tracks
 from sinkwatch.estimator.advance import advance
 from sinkwatch.estimator.track import Track
 from sinkwatch.ingest import read_area
@@ -79,6 +80,18 @@ def test_new_pairs_arrive_in_an_emptied_inbox(tmp_path):
     assert alert["onset"].startswith(f"{times[16]:%Y-%m-%d}")
     assert float(alert["size_mm"]) == pytest.approx(-10, abs=2)
     assert site.processed() == 18
+
+
+def test_the_wavelength_that_pairs_state_is_stored_at_once(tmp_path):
+    inbox, times = tmp_path / "inbox", days(6)
+    motion_mm = np.random.default_rng(1).normal(0, 0.7, (6, 20, 20))
+    for a, b in near_pairs(6, 2):
+        write_licsar(inbox, times, a, b, pair_rad(motion_mm, a, b))
+    (inbox / "metadata.txt").write_text("radar_frequency: 1.27e9\n")
+    site = SiteFrom(tmp_path, inbox)
+    site.run()
+    (track,) = site.read(tracks.read_tracks).values()
+    assert track.settings.wavelength_m == pytest.approx(0.236, abs=0.001)
 
 
 def test_mexico_city(tmp_path, caplog):
