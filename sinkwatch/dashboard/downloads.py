@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import numpy as np
 from flask import Flask, Response, abort, request
@@ -43,7 +44,6 @@ def register(server: Flask, engine: Engine, layers: Layers) -> None:
 
 
 def _csv(chart: Chart) -> str:
-    """A user's name for a sensor follows the word "Sensor", so no cell can start a formula."""
     file, kind = io.StringIO(), "up" if chart.vertical else "los"
     table = csv.writer(file)
     table.writerow(["series", "time", f"{kind}_mm", f"{kind}_std_mm", "ambiguous", "fitted_mm"])
@@ -54,5 +54,10 @@ def _csv(chart: Chart) -> str:
                 for column in (curve.mm, curve.std_mm, curve.fitted_mm)
             )
             ambiguous = "" if curve.ambiguous is None else str(curve.ambiguous[i]).lower()
-            table.writerow([curve.name, f"{time}Z", mm, std_mm, ambiguous, fitted_mm])
+            table.writerow([_inert(curve.name), f"{time}Z", mm, std_mm, ambiguous, fitted_mm])
     return "\ufeff" + file.getvalue()  # or Excel would misread names
+
+
+def _inert(name: str) -> str:
+    """It starts with a word of ours, but in many locales a semicolon starts a new cell."""
+    return re.sub(r';(?=[\s"]*[-=+@])', ";'", name)

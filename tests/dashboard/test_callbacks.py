@@ -16,7 +16,7 @@ from tests.dashboard.calls import request
 from tests.dashboard.safety.people import OPERATOR, VIEWER, sign_in, write_credentials
 from tests.dashboard.seeding import SeededTrack
 
-SENSOR = '=<a href="x">P1</a>'
+SENSOR = '=<a href="x">P1</a>;=1'
 TOPICS = ("residuals", "coverage", "agreement", "change")
 
 
@@ -155,7 +155,7 @@ def test_a_download_holds_what_is_plotted_and_names_stay_text(one_engine):
     mm = np.array([float(row["up_mm"]) for row in rows])
     share = np.cos(np.radians(site.world.radar.incidence_deg))
     assert mm[:40] == pytest.approx(site.series_mm[site.strongest, :40] / share, abs=0.01)
-    assert {row["series"] for row in rows[40:]} == {f"Sensor {SENSOR}"}
+    assert {row["series"] for row in rows[40:]} == {"Sensor " + SENSOR.replace(";", ";'")}
     assert np.diff(mm[40:]) == pytest.approx(-1, abs=0.02)
     assert mm[40 + 12] == pytest.approx(mm[1], abs=0.02), "laid on the middle of the first three"
     for output in ("plot-0.figure", "map.figure"):
