@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from sqlalchemy import Connection, Engine
 
 from sinkwatch import config
+from sinkwatch.daemon.arrivals import reading_round
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.failures import Warnings
 from sinkwatch.daemon.inboxes import (
@@ -23,9 +24,7 @@ from sinkwatch.errors import RefusedFileError
 from sinkwatch.ground import SensorFile
 from sinkwatch.ingest import (
     Entry,
-    FileChangedError,
     Listing,
-    MachineFaultError,
     SensorInbox,
     SettleTracker,
 )
@@ -67,22 +66,22 @@ def take_files(engine: Engine, feed: SensorFeed, control: Control) -> Listing:
     """Store or refuse every file that has settled. Returns what is left in the inbox to read."""
     listing = feed.inbox.scan()
     feed.warnings.report("inbox", [listing.problem] if listing.problem else [])
-    faults: list[MachineFaultError] = []
+
+    def read(entry: Entry) -> SensorFile:
+        return feed.inbox.read(entry, feed.settings.options_for(entry.name))
+
     withdrawn = True
-    while withdrawn:  # what one file takes back, an outranked one may give instead
-        ledger = _read_ledger(engine, listing)
-        left = {e.name: e for e in unread_sensor_files(listing.entries, ledger, feed.settings)}
-        ready, withdrawn = feed.ready(list(left.values()), time.monotonic()), False
-        for entry in control.each(ready, "Reading sensors"):
-            try:
-                withdrawn |= _take(engine, feed, entry, ledger.get(entry.name))
+    with reading_round("sensors", control) as files:
+        while withdrawn:  # what one file takes back, an outranked one may give instead
+            ledger = _read_ledger(engine, listing)
+            left = {e.name: e for e in unread_sensor_files(listing.entries, ledger, feed.settings)}
+            ready, withdrawn = feed.ready(list(left.values()), time.monotonic()), False
+            for entry, found in files.each(ready, read):
+                if isinstance(found, RefusedFileError):
+                    _refuse(engine, feed, entry, found.cause)
+                else:
+                    withdrawn |= _accept(engine, feed, entry, found, ledger.get(entry.name))
                 del left[entry.name]
-            except FileChangedError:
-                log.info("sensors: %s is still changing", entry.name)
-            except MachineFaultError as error:  # the others go on, and this waits for the next poll
-                faults.append(error)
-    if faults:
-        raise faults[0]
     return replace(listing, entries=tuple(left.values()))
 
 
@@ -98,19 +97,19 @@ def _read_ledger(engine: Engine, listing: Listing) -> Mapping[str, Source]:
     return ledger
 
 
-def _take(engine: Engine, feed: SensorFeed, entry: Entry, before: Source | None) -> bool:
+def _refuse(engine: Engine, feed: SensorFeed, entry: Entry, cause: str) -> None:
+    signature = sensor_signature(entry, feed.settings)
+    with engine.begin() as connection:
+        sources.record(connection, entry.name, signature=signature, cause=cause, notes=[])
+    log.warning("sensors: refused %s: %s", entry.name, cause)
+
+
+def _accept(
+    engine: Engine, feed: SensorFeed, entry: Entry, found: SensorFile, before: Source | None
+) -> bool:
     """Returns whether it withdrew any readings."""
     options = feed.settings.options_for(entry.name)
     signature = sensor_signature(entry, feed.settings)
-    try:
-        found = feed.inbox.read(entry, options)
-    except FileChangedError:
-        raise
-    except RefusedFileError as error:
-        with engine.begin() as connection:
-            sources.record(connection, entry.name, signature=signature, cause=error.cause, notes=[])
-        log.warning("sensors: refused %s: %s", entry.name, error.cause)
-        return False
     with engine.begin() as connection:
         merged = _store(connection, entry.name, found, options_digest(options), before)
         notes = [*found.notes, *_notes(merged)]

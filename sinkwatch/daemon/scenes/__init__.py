@@ -1,0 +1,1 @@
+"""Tracks of complex scenes, as the daemon holds and fills them."""
