@@ -105,7 +105,7 @@ class AlertPairs:
 
 @dataclass(frozen=True)
 class Pictured:
-    """What an alert's pictures depend on, and the digest of those that it has."""
+    """What an alert's pictures depend on, and the digest and passes of those that it has."""
 
     alert: int
     kind: AlertKind
@@ -115,6 +115,7 @@ class Pictured:
     lat: float
     points: int
     digest: str | None
+    times: Sequence[datetime] | None = None
 
 
 def save_background(connection: Connection, where: Background, png: bytes) -> None:
@@ -150,7 +151,7 @@ def alerts_to_picture(connection: Connection, track: str, kinds: Sequence[str]) 
     alert, pairs = tables.alert.c, alert_pairs.c
     query = (
         select(alert.id, alert.kind, alert.onset, alert.updated, alert.lon, alert.lat)
-        .add_columns(func.cardinality(alert.points), pairs.digest)
+        .add_columns(func.cardinality(alert.points), pairs.digest, pairs.times)
         .outerjoin(alert_pairs, (pairs.alert == alert.id) & (pairs.track == track))
         .where(alert.kind.in_(kinds), alert.lon.is_not(None), alert.lat.is_not(None))
         .where((func.coalesce(alert.track, track) == track) | (alert.tracks.any_() == track))

@@ -1,6 +1,7 @@
 """The interferograms of an alert: how they are chosen, kept and shown."""
 
 import io
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -9,7 +10,9 @@ from matplotlib.image import imread
 
 from sinkwatch.daemon.background import pairs, spans
 from sinkwatch.db import pictures
-from tests.daemon.sites import STEP, world
+from sinkwatch.simulation import World, between, passes
+from sinkwatch.simulation.motions import drop
+from tests.daemon.sites import STEP, Site, world
 from tests.pair.test_commands import bands_of
 
 PASSES = [datetime(2023, 1, 1, tzinfo=UTC) + timedelta(12 * n) for n in range(30)]
@@ -69,3 +72,16 @@ def test_an_alert_gets_pictures_that_follow_its_scenes(site, call, monkeypatch, 
     block, ring = (np.nanmedian(los_mm[abs(apart_m - at_m) < 35]) for at_m in (35, 165))
     assert block - ring == pytest.approx(-6 * np.cos(np.radians(39)), abs=1.5)
     assert "no alert 7" in call("pair", "dinsar", site.folder, "--alert", 7, "-o", output).err
+
+
+def test_the_pair_follows_an_alert_that_moves_on(tmp_path, embedded_url):
+    events = [drop((-90, 60), 90, -6, between(STEP)), drop((80, 60), 90, -12, between(STEP + 4))]
+    city = World(replace(world().scenario, times=passes(STEP + 8), events=events))
+    site, times = Site(tmp_path, embedded_url, city), city.scenario.times
+    site.run(range(STEP + 6))
+    site.run([STEP + 6, STEP + 7])
+    assert [alert.onset for alert in site.alerts().values()] == [times[STEP]]
+    (pictured,) = site.read(pictures.read_pairs, 1)
+    assert pictured.times[1:] == [times[STEP + 3], times[STEP + 6]]
+    before, across = map(redness, pictured.phase)
+    assert before + 0.2 < across

@@ -12,7 +12,7 @@ from sinkwatch.daemon.background import spans
 from sinkwatch.daemon.failures import log_failure
 from sinkwatch.daemon.feeds import Feed
 from sinkwatch.db import pictures
-from sinkwatch.db.pictures import AlertPairs
+from sinkwatch.db.pictures import AlertPairs, Pictured
 from sinkwatch.errors import UnavailableError, UserError
 from sinkwatch.ingest import SceneStore, read_area
 from sinkwatch.ingest.areas import Box
@@ -31,22 +31,26 @@ def keep_pairs(engine: Engine, feed: Feed, store: SceneStore) -> None:
     """Makes those anew whose scenes, place or size have changed."""
     if feed.progress is None or feed.progress.replay:  # its alerts are yet to be settled
         return
-    digests = {scene.acquisition.time: scene.digest for scene in store.scenes()}
+    stored = {scene.acquisition.time: scene.digest for scene in store.scenes()}
     with engine.connect() as connection:
         alerts = pictures.alerts_to_picture(connection, feed.name, list(spans.REACH))
-        passes = [time for time in spans.usable_passes(connection, feed.name) if time in digests]
-    due = []
-    for alert in alerts:
-        times = spans.choose_passes(alert, passes)
+        passes = [time for time in spans.usable_passes(connection, feed.name) if time in stored]
+    digests = {time: stored[time] for time in passes}
+
+    def digest(alert: Pictured, shown: Sequence[datetime] | None) -> str:
+        times = sorted({*spans.choose_passes(alert, passes), *(shown or ())})
         # Its place wavers by metres from scene to scene, and its points by a few.
         place = [round(alert.lon, 4), round(alert.lat, 4), alert.points.bit_length()]
-        digest = digest_of([store.fingerprint, place, [digests[time] for time in times]], [])
-        if digest != alert.digest:
-            due.append((alert, times, digest))
-    for alert, times, digest in due[:MAX_PER_POLL]:
+        may_grow = bool(shown and passes and shown[-1] == passes[-1])
+        scenes = [digests.get(time) for time in times]
+        return digest_of([store.fingerprint, place, may_grow, scenes], [])
+
+    due = [alert for alert in alerts if digest(alert, alert.times) != alert.digest]
+    for alert in due[:MAX_PER_POLL]:
         with engine.connect() as connection:
             box, side_m = spans.choose_square(connection, alert)
-        pairs = AlertPairs(alert.alert, feed.name, digest, side_m, feed.track.cycle_mm)
+            times = spans.choose_passes(spans.at_its_place(connection, alert), passes)
+        pairs = AlertPairs(alert.alert, feed.name, "", side_m, feed.track.cycle_mm)
         try:
             pairs = _drawn(pairs, store, times, box) if times else pairs
         except UnavailableError as error:  # processing reports it, if it needs that scene
@@ -57,7 +61,7 @@ def keep_pairs(engine: Engine, feed: Feed, store: SceneStore) -> None:
         except Exception as error:  # stored as none, so that it is reported once
             log_failure(f"{feed.name}: the pictures of alert {alert.alert}", error)
         with engine.begin() as connection:
-            pictures.save_pairs(connection, pairs)
+            pictures.save_pairs(connection, replace(pairs, digest=digest(alert, pairs.times)))
 
 
 def _drawn(pairs: AlertPairs, store: SceneStore, times: Sequence[datetime], box: Box) -> AlertPairs:

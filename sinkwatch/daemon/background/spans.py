@@ -2,17 +2,19 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 from sqlalchemy import Connection
 
 from sinkwatch.db.assessed.series import read_passes
-from sinkwatch.db.browse import alerts
+from sinkwatch.db.browse import alerts, points
 from sinkwatch.db.pictures import Pictured, alerts_to_picture
 from sinkwatch.errors import UserError
 from sinkwatch.estimator.places import metres_per_degree
 from sinkwatch.ingest.areas import Box
+from sinkwatch.values import AlertKind
 
 # By kind, how many passes before and after its onset a pair reaches. A step may take a few to
 # grow and creep more, but coherence fades; a trigger level is reached by what went before.
@@ -43,6 +45,18 @@ def choose_passes(alert: Pictured, passes: Sequence[datetime]) -> list[datetime]
     return [passes[n] for n in sorted({max(2 * before - after, 0), before, after})]
 
 
+def at_its_place(connection: Connection, alert: Pictured) -> Pictured:
+    """An alert that follows a tunnel's face is strongest on ground that moved after its onset."""
+    strongest = alerts.strongest_point(connection, alert.alert)
+    if strongest is None or alert.kind == "scatterer_loss":
+        return alert
+    (point,) = points.points(connection, [strongest])
+    if point.change_onset is None or not alert.onset < point.change_onset <= alert.updated:
+        return alert
+    kind: AlertKind = "step" if point.behaviour == "step" else "acceleration"
+    return replace(alert, kind=kind, onset=point.change_onset)
+
+
 def choose_square(connection: Connection, alert: Pictured) -> tuple[Box, float]:
     """Centred where the alert is strongest; and its side in metres."""
     centre = np.array([alert.lon, alert.lat])
@@ -63,6 +77,6 @@ def find_alert(
     track = track or alert.track or tracks[0]
     for one in alerts_to_picture(connection, track, list(REACH)):
         if one.alert == alert_id:
-            passes = choose_passes(one, usable_passes(connection, track))
+            passes = choose_passes(at_its_place(connection, one), usable_passes(connection, track))
             return track, choose_square(connection, one)[0], passes[-2:]
     raise UserError(f"Alert {alert_id} is not about ground that the track {track} sees.")
