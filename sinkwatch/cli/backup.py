@@ -15,7 +15,7 @@ def backup(
     folder: SiteFolder,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="A zip file to write.")],
 ) -> None:
-    """Write the database, the stored scenes and the settings to one file."""
+    """Write the database, stored scenes and settings to a file."""
     from sinkwatch.config import load_site
 
     site = load_site(folder)
@@ -30,7 +30,10 @@ def restore(
     folder: SiteFolder,
     source: Annotated[Path, Option("--from", metavar="FILE", help="What `backup` wrote.")],
 ) -> None:
-    """Make a site from a backup, in a folder and a database without data."""
+    """Make a site from a backup.
+
+    Neither the folder nor the database may hold a site's data.
+    """
     from sinkwatch.backup.restore import make_inboxes, restore
     from sinkwatch.backup.settings import named_variables
     from sinkwatch.config.load import load_site, site_folder

@@ -148,7 +148,7 @@ def rebuild(
     folder: SiteFolder,
     track: Annotated[str | None, Option(metavar="NAME", help="Only this track.")] = None,
 ) -> None:
-    """Work out the results anew from the stored scenes, with the present settings."""
+    """Work out the results anew, with the present settings."""
     with long_work() as control:
         with _importing():
             from sinkwatch.config import load_site

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
-    help="Interferograms, motion, heights, slopes and sharper images from two to four scenes.",
+    help="Map motion, heights or slopes from two to four scenes.",
 )
 
 

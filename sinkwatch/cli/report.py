@@ -31,7 +31,10 @@ def report(
         Option(case_sensitive=False, help="Take this regional surface out of maps and statistics."),
     ] = None,
 ) -> None:
-    """Write the monitoring report for a period; by default, for the whole record."""
+    """Write the monitoring report for a period.
+
+    By default it covers the whole record.
+    """
     first, last = _day("--since", since), _day("--until", until)
     if first and last and first > last:
         raise UserError(f"--since {first} is after --until {last}.")

@@ -70,6 +70,9 @@ def test_one_daemon_at_a_time_through_a_death_and_an_outage(tmp_path, database_u
 
     with live(site) as daemon, open_database(tmp_path, database_url) as database:
         assert health(daemon) == "ok"
+        refused = sinkwatch("run", site.folder, "--once")
+        assert refused.returncode == 1
+        assert f"Another `sinkwatch run` is working on {site.folder}" in refused.stderr
         end_the_writers_session(database.engine)  # an hour before the next poll
         daemon.wait_for_output("the writer's lock is taken again")
         refused = sinkwatch("run", twin.folder, "--port", 0)

@@ -47,7 +47,7 @@ def plot(view: View) -> Plot:
             html.A("Compare", href=toggled, className="button" + " on" * bool(address.compare))
         )
         change = link(page="statistics", show="change", point=ids)
-        tools.append(html.A("Change between dates", href=change, className="button"))
+        tools.append(html.A("Change", href=change, title="Between two dates", className="button"))
     tools.append(html.A("Download", href=f"series.csv{address.link()}", className="button"))
     head: list[Child] = [blocks.bar(title, *tools, *clears)]
     if len(view.points) == 1:

@@ -51,8 +51,8 @@ def period_panel(study: Study) -> Panel:
         rows.append([name, f"{len(passes)}", *spreads])
     each_mm = np.array([spread_within(residual_mm, np.array([at])) for at in range(len(times))])
     note = (
-        "The same scatter, as RMS. Bad weather raises it for all points; a local step raises it "
-        "for the worst, on both sides of its date."
+        "The same scatter as RMS, plotted for each pass and listed for each period. Bad weather "
+        "raises it for all points; a local step, for the worst, on both sides of its date."
     )
     figure = statistics.residuals_figure(as_times(times), each_mm)
     table = Table(["Period", "#Passes", "#All points", "#Worst 1 %"], rows)
