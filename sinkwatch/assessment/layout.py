@@ -136,7 +136,7 @@ def areas_needed(layout: Layout, reach_m: float) -> Shapes:
     )
     west, south, east, north = shapely.bounds(areas).T
     across_date_line = east - west > 180
-    return np.where(across_date_line, shapely.box(-360, south, 360, north), areas)
+    return np.asarray(np.where(across_date_line, shapely.box(-360, south, 360, north), areas))
 
 
 def _of_interest(layout: Layout) -> tuple[Shapes, Floats]:

@@ -30,7 +30,7 @@ def browsing(chromium, address):
         page.on("request", lambda r: r.url.startswith(address) or faults.append(r.url))
         yield page
         browser.close()
-    assert faults == []
+    assert not faults, faults
 
 
 def trace(page, name, count=None, plot="plot-0"):

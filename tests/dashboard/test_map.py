@@ -9,7 +9,7 @@ from sinkwatch.display.frame import Frame, box_around, tiles
 
 def sheet_of(lon, lat, value):
     layer = Layer(np.arange(len(lon)), lon, lat, np.linspace(0, 1, len(lon)), value)
-    return layers._sheet(layer, is_quality=False)
+    return layers.sheet_of(layer)
 
 
 @pytest.mark.parametrize("plan", ["town", "diagonal corridor", "line"])

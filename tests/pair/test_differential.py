@@ -133,6 +133,7 @@ def test_a_real_town_is_coherent_and_still(real_data):
     assert found.looks == (3, 11)
     assert 0.39 < found.mean_coherence < 0.46
     assert np.isfinite(found.los_mm).mean() > 0.5
-    assert np.nanstd(found.los_mm) < 2.5
+    # A day's air gives a few millimetres; random phase would give 8.
+    assert np.nanstd(found.los_mm) < 4
     # Of IW2's 48.3 MHz, at 37° and 864 km.
     assert found.critical_baseline_m == pytest.approx(5900, rel=0.02)

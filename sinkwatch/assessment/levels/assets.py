@@ -54,7 +54,7 @@ def joined(members: Sequence[Ints]) -> tuple[Ints, Ints]:
 def _radar_bounds(evidence: Evidence) -> dict[Kind, Floats]:
     """For each asset: no value from the radar is larger. It is cheap, and most need no more."""
     count = len(evidence.layout.assets)
-    bounds = {kind: np.zeros(count) for kind in KINDS}
+    bounds: dict[Kind, Floats] = {kind: np.zeros(count) for kind in KINDS}
     for track, own in zip(evidence.tracks, evidence.zone_points, strict=True):
         members, zone = joined(own)
         np.fmax.at(bounds["settlement"], zone, np.abs(track.settlement.value[members]))

@@ -245,7 +245,8 @@ def _zero(
     """What to subtract from each series, and its error."""
     # Mostly the zero lies in the first few passes, and the rest need not be sorted.
     used = np.flatnonzero(first.any(0) | (np.arange(first.shape[1]) < ZERO_PASSES))
-    raw_mm, up_mm, noise_mm, first = (t.take(used, 1) for t in (raw_mm, up_mm, noise_mm, first))
+    raw_mm, up_mm, noise_mm = (table.take(used, 1) for table in (raw_mm, up_mm, noise_mm))
+    first = first.take(used, 1)
     zero_mm = series.median_of(up_mm, first)
     # The median of three is only a third better than one value.
     std_mm = series.median_of(noise_mm, first) * np.where(first.sum(1) < ZERO_VALUES, 1, 2 / 3)

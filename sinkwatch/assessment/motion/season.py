@@ -66,7 +66,7 @@ def _whitened_gram(
     gap_years = np.diff(days, prepend=days[0]) / YEAR_DAYS
     gram = np.zeros((len(model), design.shape[1] + 1, design.shape[1] + 1))
     values_mm, std_mm, design, model = (
-        np.require(a, float, "CW") for a in (*measured, design, model)
+        np.require(a, float, ["C", "W"]) for a in (*measured, design, model)
     )
     add_whitened_gram(gap_years, values_mm, std_mm, design, model, wander, _BREAK_STD, gram)
     return gram

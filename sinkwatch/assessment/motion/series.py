@@ -55,7 +55,7 @@ def previous(values: Floats) -> Floats:
 
     before = np.empty(values.shape)
     if values.size:
-        rows = np.require(values, float, "CW").reshape(-1, values.shape[-1])
+        rows = np.require(values, float, ["C", "W"]).reshape(-1, values.shape[-1])
         fill_previous(rows, before.reshape(rows.shape))
     return before
 

@@ -122,7 +122,7 @@ class TrackReader:
         blocks, bounds = block_bounds(connection, self._track)
         # A hair wider, since a block of one point has no area.
         boxes = shapely.box(*(bounds[:2] - 1e-7), *(bounds[2:] + 1e-7))
-        return blocks[np.unique(self._areas[2].query(boxes, "intersects")[0])]
+        return blocks.take(np.unique(self._areas[2].query(boxes, "intersects")[0]))
 
     def _near_site_levels(
         self,

@@ -36,7 +36,7 @@ def replace(
     blocks, members = _fill_blocks(slots)
     # A steady point's scene is -1, which picks the entry added last.
     onsets = np.append(bulk.wire_times(times), bulk.NEVER)
-    bounds = [np.empty((4, 0))]
+    bounds: list[Floats] = [np.empty((4, 0))]
 
     def pieces() -> Iterator[bulk.Columns]:
         for start in range(0, len(blocks), _BLOCKS_AT_ONCE):

@@ -4,7 +4,7 @@ Values are spread onto a grid, blurred there, and read back. The kernels take ea
 one cell of the grid together, so they are fastest on points in `nested_order`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ PRIOR_POINTS = 0.7
 # The Gaussian kernel is cut off at four widths, in nodes.
 _REACH = round(4 * NODES_PER_SCALE)
 _GAUSSIAN = np.exp(-0.5 * (np.arange(-_REACH, _REACH + 1) / NODES_PER_SCALE) ** 2).astype("f4")
+_F32 = np.floating[Any]
 
 
 class _Level(NamedTuple):
@@ -57,7 +58,7 @@ class Smoother:
     def __call__(self, values: Floats, weights: Floats) -> Floats:
         """`weights` are 1 for a typical point, and 0 for one that only receives a result."""
         values, weights = (np.ascontiguousarray(v, np.float32) for v in (values, weights))
-        sums = _plane_sums(*self._centred, values, weights)
+        sums = _plane_sums(self._centred[0], self._centred[1], values, weights)
         ridge = np.diag([1e-9, 1.0, 1.0])  # points on one line say nothing across it
         offset, *slopes = np.linalg.solve(sums[:, :3] + ridge, sums[:, 3]).astype(np.float32)
         smooth: Floats = offset + slopes[0] * self._centred[0] + slopes[1] * self._centred[1]
@@ -79,7 +80,8 @@ def _level(nodes: Floats) -> _Level:
     start = np.flatnonzero(np.diff(corner, prepend=-1, append=-1) != 0)
     own = 1 - 2 * (1 - _GAUSSIAN[_REACH + 1]) * part * (1 - part)
     # Unsigned indices spare the kernels a test for negative ones, which would keep them scalar.
-    return _Level(rows, cols, start.astype(np.uint64), corner[start[:-1]], *part, own[0] * own[1])
+    runs = start.astype(np.uint64), corner[start[:-1]]
+    return _Level(rows, cols, *runs, part[0], part[1], own[0] * own[1])
 
 
 @kernel
@@ -126,7 +128,7 @@ def _add_level(level: _Level, values: Floats, weights: Floats, smooth: Floats) -
 
 
 @kernel
-def _spread(grid: Floats, node: int, cols: int, s: float, a: float, d: float, ad: float) -> None:
+def _spread(grid: Floats, node: int, cols: int, s: _F32, a: _F32, d: _F32, ad: _F32) -> None:
     """Shares out a cell's sum `s` to its corners, by its moments across, down and both."""
     grid[node] += s - a - d + ad
     grid[node + 1] += a - ad
@@ -135,7 +137,7 @@ def _spread(grid: Floats, node: int, cols: int, s: float, a: float, d: float, ad
 
 
 @kernel
-def _bilinear(grid: Floats, node: int, cols: int) -> tuple[float, float, float, float]:
+def _bilinear(grid: Floats, node: int, cols: int) -> tuple[_F32, _F32, _F32, _F32]:
     """Within a cell: the constant, and the factors of across, down and their product."""
     first, right, below = grid[node], grid[node + 1], grid[node + cols]
     return first, right - first, below - first, grid[node + cols + 1] - right - below + first

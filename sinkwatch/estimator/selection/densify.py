@@ -36,11 +36,9 @@ class Searches:
 
     def __init__(self, terms: Floats, track: Track, thermal: bool) -> None:
         pixel = np.flatnonzero(track.geometry.inside)
-        per_coefficient_m = np.median(
-            track.height_per_coefficient_m(pixel[:: 1 + len(pixel) // 99])
-        )
+        typical_m = np.median(track.height_per_coefficient_m(pixel[:: 1 + len(pixel) // 99]))
         # It only scales a limit. Two digits let tiles share a search, and its threshold of chance.
-        per_coefficient_m = float(f"{per_coefficient_m:.2g}")
+        per_coefficient_m = float(f"{typical_m:.2g}")
         self.terms_rad = terms * track.rad_per_mm
         self.meaning = np.zeros((3, len(TERMS)))  # of mm/yr, m of height, mm of seasonal swing
         self.meaning[0, YEARS] = 1
