@@ -14,8 +14,8 @@ from sinkwatch.config import CONFIG_NAME, Site
 from sinkwatch.config.load import database_url
 from sinkwatch.db import dump
 from sinkwatch.db.connect import open_database
-from sinkwatch.db.embedded.process import open_private, try_lock
 from sinkwatch.errors import UnavailableError, UserError
+from sinkwatch.filelocks import RUN_LOCK, open_private, try_lock
 from sinkwatch.ingest.store.files import sync_folder
 
 
@@ -49,7 +49,7 @@ def _workspace(folder: Path) -> Iterator[Path]:
     state = folder / STATE
     made = next((path for path in (folder, state) if not path.exists()), None)
     state.mkdir(parents=True, exist_ok=True)
-    with open_private(state / "run.lock") as lock:
+    with open_private(state / RUN_LOCK) as lock:
         if stored_files(state):
             raise UserError(f"{folder} already holds a site's data. Restore into a new folder.")
         if not try_lock(lock):

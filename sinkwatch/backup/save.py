@@ -26,9 +26,8 @@ log = logging.getLogger(__name__)
 def back_up(site: Site, output: Path) -> None:
     """The file appears whole or not at all, and only its owner may read it."""
     _check_output(site, output)
-    url = site.database.url.get_secret_value() if site.database.url else None
     # Not migrated: a daemon of the release before may be running, and this may be the way back.
-    with open_database(site.state_folder, url, migrated=False) as database:
+    with open_database(site.state_folder, site.database_url, migrated=False) as database:
         with database.engine.connect() as connection:
             if not dump.has_data(connection):
                 raise UserError(

@@ -14,6 +14,7 @@ from sinkwatch.errors import UserError
 from sinkwatch.ingest import Recognised
 from sinkwatch.ingest.formats.raster.survey import without_data
 from sinkwatch.ingest.formats.recognise import recognise
+from sinkwatch.words import counted
 
 _HEAD = """\
 # Relative paths start at this file's folder.
@@ -175,7 +176,7 @@ def _merged(tracks: Sequence[Recognised], sentences: Sequence[Sequence[str]]) ->
 def _found(track: Recognised) -> str:
     times = sorted(set(track.times))
     unit = "date" if track.format in SERIES_FORMATS else "scene"
-    count = f"{len(times)} {unit}{'s' * (len(times) != 1)}"
+    count = counted(len(times), unit)
     ends = " to ".join(dict.fromkeys(f"{time:%Y-%m-%d}" for time in times[:1] + times[-1:]))
     span = f", {ends}" if times else ""
     return f"{count} in the {track.format} format in {track.inbox}{span}: track {track.name}"

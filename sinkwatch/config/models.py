@@ -223,6 +223,17 @@ class Site(Table):
         return self.site.area
 
     @property
+    def database_url(self) -> str | None:
+        """None for the embedded server."""
+        return self.database.url.get_secret_value() if self.database.url else None
+
+    @property
+    def shape_files(self) -> list[Path]:
+        """Those of the area, the reference and the assets."""
+        named = (self.area, self.processing.reference, *(asset.file for asset in self.assets))
+        return [path for path in named if isinstance(path, Path)]
+
+    @property
     def folder(self) -> Path:
         """Where site.toml lies."""
         return self._folder

@@ -1,7 +1,6 @@
 """Which reader an inbox takes, and what in it is new. `status` uses this too."""
 
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 
 from sinkwatch import config
 from sinkwatch.db.ground.sources import Source
@@ -29,8 +28,7 @@ def unread(entries: Iterable[Entry], ledger: Mapping[str, InputFile]) -> list[En
 
 
 def open_sensor_inbox(site: config.Site, sensors: config.Sensors) -> SensorInbox:
-    named = (site.area, site.processing.reference, *(asset.file for asset in site.assets))
-    return SensorInbox(sensors.inbox, ignore=[path for path in named if isinstance(path, Path)])
+    return SensorInbox(sensors.inbox, ignore=site.shape_files)
 
 
 def options_digest(options: config.ReadOptions) -> str:

@@ -1,6 +1,5 @@
 """Opens a site for writing, and runs it once."""
 
-import fcntl
 import logging
 import re
 import threading
@@ -39,6 +38,7 @@ from sinkwatch.db.ground.assets import replace_assets
 from sinkwatch.db.silence import give_up_on_silence
 from sinkwatch.errors import UnavailableError
 from sinkwatch.estimator.track import Track
+from sinkwatch.filelocks import RUN_LOCK, try_lock
 from sinkwatch.ground import Asset
 from sinkwatch.health import Pulse
 from sinkwatch.ingest import read_assets
@@ -225,8 +225,7 @@ def _set_up(site: Site, assets: list[Asset], settle_seconds: float) -> Setup:
 
 def _connect(stack: ExitStack, site: Site, control: Control, *, patient: bool) -> Database:
     """After a power cut, the server may well come up later than the daemon."""
-    url = site.database.url.get_secret_value() if site.database.url else None
-    outage = Outage("Waiting to start")
+    url, outage = site.database_url, Outage("Waiting to start")
     while True:
         try:
             return stack.enter_context(open_database(site.state_folder, url))
@@ -241,20 +240,19 @@ def _connect(stack: ExitStack, site: Site, control: Control, *, patient: bool) -
 
 @contextmanager
 def _sole_daemon(site: Site) -> Iterator[None]:
-    """The kernel drops the lock when its holder dies, so a crash leaves none behind."""
     with ExitStack() as stack:
         try:
             site.state_folder.mkdir(exist_ok=True)
-            lock = stack.enter_context((site.state_folder / "run.lock").open("a"))
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise SiteInUseError(
-                f"Another `sinkwatch run` is working on {site.folder}. Stop it first."
-            ) from None
+            lock = stack.enter_context((site.state_folder / RUN_LOCK).open("a"))
+            is_ours = try_lock(lock.fileno())
         except OSError as error:
             raise UnavailableError(
                 f"Cannot write to {site.state_folder}: {error.strerror}."
             ) from None
+        if not is_ours:
+            raise SiteInUseError(
+                f"Another `sinkwatch run` is working on {site.folder}. Stop it first."
+            )
         yield
 
 

@@ -3,7 +3,6 @@
 Times are those of the data; only acknowledgements and gaps in the data take the clock's.
 """
 
-import math
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 from sqlalchemy import Connection, Numeric, Select, func, insert, literal, select, update
 
 from sinkwatch.db import locks, tables
+from sinkwatch.db.rows import as_fields, known
 from sinkwatch.errors import UserError
 from sinkwatch.values import AlertKind, AlertLevel, AlertState
 
@@ -140,9 +140,7 @@ def read_alerts(
         query = query.where(table.c.state.in_(OPEN_STATES))
     alerts = {}
     for row in connection.execute(query):
-        values: dict[str, Any] = {
-            k: tuple(v) if isinstance(v, list) else v for k, v in row._asdict().items()
-        }
+        values = as_fields(row)
         alert_id = values.pop("id")
         alerts[alert_id] = Alert(**values)
     return alerts
@@ -150,10 +148,7 @@ def read_alerts(
 
 def read_alert(connection: Connection, alert_id: int) -> Alert:
     query = tables.select_fields(tables.alert, Alert).where(tables.alert.c.id == alert_id)
-    row: list[Any] = [
-        tuple(v) if isinstance(v, list) else v for v in connection.execute(query).one()
-    ]
-    return Alert(*row)
+    return Alert(**as_fields(connection.execute(query).one()))
 
 
 def read_history(connection: Connection, alert_id: int) -> list[AlertChange]:
@@ -176,11 +171,11 @@ def _seen_red(connection: Connection, alert_id: int) -> bool:
 
 def as_row(alert: Alert) -> dict[str, Any]:
     return vars(alert) | {
-        "lon": _known(alert.lon),
-        "lat": _known(alert.lat),
-        "size_mm": _known(alert.size_mm),
-        "size_std_mm": _known(alert.size_std_mm),
-        "value_std": _known(alert.value_std),
+        "lon": known(alert.lon),
+        "lat": known(alert.lat),
+        "size_mm": known(alert.size_mm),
+        "size_std_mm": known(alert.size_std_mm),
+        "value_std": known(alert.value_std),
         "alternatives_mm": [float(size_mm) for size_mm in alert.alternatives_mm],
         "assets": list(alert.assets),
         "sensors": list(alert.sensors),
@@ -189,10 +184,6 @@ def as_row(alert: Alert) -> dict[str, Any]:
     }
 
 
-def _known(value: float | None) -> float | None:
-    return None if value is None or math.isnan(value) else float(value)
-
-
 def _record_change(connection: Connection, alert_id: int, alert: Alert, reason: str | None) -> None:
-    change = AlertChange(alert.updated, alert.state, alert.level, _known(alert.size_mm), reason)
+    change = AlertChange(alert.updated, alert.state, alert.level, known(alert.size_mm), reason)
     connection.execute(insert(tables.alert_change).values(alert=alert_id, **vars(change)))

@@ -98,12 +98,6 @@ def read_cells(
     return _batches(connection, sql.SQL(query), values, BATCH_VALUES // (len(means) + 3))
 
 
-def read_passes(connection: Connection, track: str) -> list[datetime]:
-    """The times of the scenes that gave values."""
-    query = "SELECT time FROM public.scenes WHERE track = %s AND weight > 0 ORDER BY time"
-    return [time for (time,) in bulk.driver(connection).execute(query, [track])]
-
-
 def read_table(
     connection: Connection, track: str, names: Sequence[str], times: Sequence[datetime]
 ) -> Iterator[tuple[NDArray[np.float64], NDArray[np.float64]]]:

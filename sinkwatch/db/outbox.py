@@ -61,11 +61,6 @@ def awaited(connection: Connection) -> set[str]:
     return set(connection.scalars(select(columns.recipient).where(columns.sent.is_(None))))
 
 
-def due(connection: Connection, now: datetime) -> list[Message]:
-    """The unsent messages whose next attempt has come."""
-    return [m for m in unsent(connection) if m.next_attempt is None or m.next_attempt <= now]
-
-
 def make_due(connection: Connection) -> None:
     """End every wait for a next attempt."""
     table = tables.outbox

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
 from sqlalchemy import (
     Boolean,
@@ -19,9 +18,10 @@ from sqlalchemy import (
     func,
     select,
 )
-from sqlalchemy.dialects.postgresql import ARRAY, insert
+from sqlalchemy.dialects.postgresql import ARRAY
 
 from sinkwatch.db import bulk, tables
+from sinkwatch.db.rows import upsert
 from sinkwatch.values import AlertKind
 
 # Of an alert's pictures, for their legends too. Phase runs from −π to π, so sinking is red.
@@ -76,14 +76,14 @@ class Survey:
     """The present settlement on and beside an asset: first at its points, then at its sensors."""
 
     asset: str
-    points: Sequence[int]
-    sensors: Sequence[str]
-    lon: Sequence[float]
-    lat: Sequence[float]
-    up_mm: Sequence[float]
-    std_mm: Sequence[float]
-    doubtful: Sequence[bool]  # ambiguous, or borne out by nothing around it
-    in_zone: Sequence[bool]  # the asset's trigger levels apply to it
+    points: Sequence[int] = ()
+    sensors: Sequence[str] = ()
+    lon: Sequence[float] = ()
+    lat: Sequence[float] = ()
+    up_mm: Sequence[float] = ()
+    std_mm: Sequence[float] = ()
+    doubtful: Sequence[bool] = ()  # ambiguous, or borne out by nothing around it
+    in_zone: Sequence[bool] = ()  # the asset's trigger levels apply to it
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class Pictured:
 
 
 def save_background(connection: Connection, where: Background, png: bytes) -> None:
-    _replace(connection, background, vars(where) | {"png": png})
+    upsert(connection, background, vars(where) | {"png": png})
 
 
 def read_background(connection: Connection, track: str) -> Background | None:
@@ -143,7 +143,7 @@ def save_surveys(connection: Connection, surveys: Sequence[Survey]) -> None:
 def read_survey(connection: Connection, asset: str) -> Survey:
     query = tables.select_fields(survey, Survey).where(survey.c.asset == asset)
     row = connection.execute(query).first()
-    return Survey(asset, *[()] * 8) if row is None else Survey(*row)
+    return Survey(asset) if row is None else Survey(*row)
 
 
 def alerts_to_picture(connection: Connection, track: str, kinds: Sequence[str]) -> list[Pictured]:
@@ -161,7 +161,7 @@ def alerts_to_picture(connection: Connection, track: str, kinds: Sequence[str]) 
 
 
 def save_pairs(connection: Connection, pairs: AlertPairs) -> None:
-    _replace(connection, alert_pairs, vars(pairs))
+    upsert(connection, alert_pairs, vars(pairs))
 
 
 def read_pairs(connection: Connection, alert: int) -> list[AlertPairs]:
@@ -169,8 +169,3 @@ def read_pairs(connection: Connection, alert: int) -> list[AlertPairs]:
     query = tables.select_fields(alert_pairs, AlertPairs).where(alert_pairs.c.alert == alert)
     found = (AlertPairs(*row) for row in connection.execute(query.order_by(alert_pairs.c.track)))
     return [pairs for pairs in found if pairs.phase]
-
-
-def _replace(connection: Connection, table: Table, row: dict[str, Any]) -> None:
-    add = insert(table).values(row)
-    connection.execute(add.on_conflict_do_update(table.primary_key, set_=dict(add.excluded)))

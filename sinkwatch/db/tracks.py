@@ -2,12 +2,11 @@
 
 from dataclasses import asdict, dataclass
 from datetime import datetime
-from typing import Any
 
-from sqlalchemy import Connection, Table, delete, select, update
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy import Connection, delete, select, update
 
 from sinkwatch.db import tables
+from sinkwatch.db.rows import upsert
 from sinkwatch.values import Acquisition
 
 
@@ -74,7 +73,7 @@ def finish_archive(connection: Connection) -> None:
 
 def save_track(connection: Connection, settings: TrackSettings) -> None:
     """Add a track or change its settings. Its results and checkpoint are left as they are."""
-    _upsert(connection, tables.track, asdict(settings))
+    upsert(connection, tables.track, asdict(settings))
 
 
 def read_tracks(connection: Connection) -> dict[str, Track]:
@@ -113,7 +112,7 @@ def save_scene(connection: Connection, track: str, scene: Scene) -> None:
     """Add a scene, or replace the one of the same time. An earlier time calls for a replay."""
     row = {"track": track, "source": scene.source, **asdict(scene.acquisition)}
     row["alignment_residual_px"] = scene.alignment_residual_px
-    _upsert(connection, tables.scene, row)
+    upsert(connection, tables.scene, row)
 
 
 def remove_scene(connection: Connection, track: str, time: datetime) -> None:
@@ -133,7 +132,7 @@ def read_scenes(connection: Connection, track: str) -> list[Scene]:
 
 
 def record_file(connection: Connection, file: InputFile) -> None:
-    _upsert(connection, tables.input_file, asdict(file))
+    upsert(connection, tables.input_file, asdict(file))
 
 
 def forget_file(connection: Connection, track: str, path: str) -> None:
@@ -156,11 +155,3 @@ def refused_files(connection: Connection) -> list[InputFile]:
     query = tables.select_fields(ledger, InputFile).where(~ledger.c.accepted)
     rows = connection.execute(query.order_by(ledger.c.track, ledger.c.path))
     return [InputFile(*row) for row in rows]
-
-
-def _upsert(connection: Connection, table: Table, row: dict[str, Any]) -> None:
-    statement = insert(table).values(row)
-    changes = {name: statement.excluded[name] for name in row}
-    connection.execute(
-        statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=changes)
-    )

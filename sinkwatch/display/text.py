@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime
 from sinkwatch.db.alerts import AlertChange
 from sinkwatch.db.assessed.summaries import Section
 from sinkwatch.db.browse.alerts import Alert
+from sinkwatch.words import counted as counted
 
 UNKNOWN = "–"
 
@@ -131,10 +132,6 @@ def compass(bearing_deg: float) -> str:
 
 def excluded(days: Sequence[date]) -> str:
     return f"Excluded: {', '.join(map(str, days))}." if days else ""
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def number(value: float | None, decimals: int = 1, *, signed: bool = False) -> str:

@@ -6,7 +6,8 @@ import numpy as np
 from pyproj import Transformer
 from sqlalchemy import Connection
 
-from sinkwatch.db.exports import read_passes, read_table, read_wavelengths_m
+from sinkwatch.db.assessed.series import read_usable_passes
+from sinkwatch.db.exports import read_table, read_wavelengths_m
 from sinkwatch.export.egms_fits import describe
 from sinkwatch.export.request import Request, choose_track
 from sinkwatch.values import Floats
@@ -45,7 +46,7 @@ def write_egms(connection: Connection, request: Request, path: Path) -> int:
     track = choose_track(connection, request.track)
     wavelength_m = read_wavelengths_m(connection)[track]
     # A date can head only one column, so of two passes on one day the later is kept.
-    by_date = {time.date(): time for time in read_passes(connection, track)}
+    by_date = {one.time.date(): one.time for one in read_usable_passes(connection, track)}
     days = np.array([date.toordinal() for date in by_date], float)
     to_laea = Transformer.from_crs("EPSG:4326", "EPSG:3035", always_xy=True)
     line = ",".join(f"%.{decimals}f" for decimals in [*COLUMNS.values(), *[1] * len(days)]) + "\n"

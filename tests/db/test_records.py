@@ -101,12 +101,11 @@ def test_a_message_is_retried_and_never_queued_twice(connection):
     first, second = (outbox.Message(name, (), "team", "Step", "12 mm") for name in "ba")
     assert outbox.enqueue(connection, first)
     assert outbox.enqueue(connection, second)
-    assert outbox.due(connection, time_of(0)) == [first, second]
+    assert outbox.unsent(connection) == [first, second]
 
     outbox.mark_failed(connection, first.id, "refused", next_attempt=time_of(1))
     failed = replace(first, attempts=1, next_attempt=time_of(1), last_error="refused")
-    assert outbox.due(connection, time_of(0)) == [second]
-    assert outbox.due(connection, time_of(1)) == [failed, second]
+    assert outbox.unsent(connection) == [failed, second]
 
     outbox.mark_sent(connection, first.id, time_of(1))
     assert not outbox.enqueue(connection, first)

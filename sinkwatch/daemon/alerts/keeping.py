@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from sinkwatch.daemon.alerts.consensus import ALONE, Peers, closed, combine
 from sinkwatch.daemon.alerts.matching import match
 from sinkwatch.daemon.alerts.pairing import Pairing
+from sinkwatch.db import rows
 from sinkwatch.db.alerts import (
     OPEN_STATES,
     Alert,
@@ -78,11 +79,11 @@ def as_alert(event: Event, track: str, time: datetime, point_ids: Ints, red_mm: 
         onset=event.onset,
         raised=event.raised,
         updated=time,
-        lon=_known(event.lon),
-        lat=_known(event.lat),
-        size_mm=_known(event.size_mm),
+        lon=rows.known(event.lon),
+        lat=rows.known(event.lat),
+        size_mm=rows.known(event.size_mm),
         points=tuple(point_ids[event.points].tolist()),
-        size_std_mm=_known(event.size_std_mm),
+        size_std_mm=rows.known(event.size_std_mm),
         alternatives_mm=tuple(map(float, event.alternatives_mm)),
     )
 
@@ -297,7 +298,3 @@ def _revision(before: Alert, after: Alert, cycle_mm: float) -> str | None:
     if has_fallen or abs(new_mm - old_mm) >= LEAP_CYCLES * cycle_mm:
         return f"the size has changed by whole radar cycles; it was given as {old_mm:+.1f} mm"
     return None
-
-
-def _known(value: float) -> float | None:
-    return None if math.isnan(value) else float(value)

@@ -34,7 +34,7 @@ def keep_pairs(engine: Engine, feed: Feed, store: SceneStore) -> None:
     stored = {scene.acquisition.time: scene.digest for scene in store.scenes()}
     with engine.connect() as connection:
         alerts = pictures.alerts_to_picture(connection, feed.name, list(spans.REACH))
-        passes = [time for time in spans.usable_passes(connection, feed.name) if time in stored]
+        passes = [time for time in spans.usable_times(connection, feed.name) if time in stored]
     digests = {time: stored[time] for time in passes}
 
     def digest(alert: Pictured, shown: Sequence[datetime] | None) -> str:

@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 from sqlalchemy import Connection
 
-from sinkwatch.db.assessed.series import read_passes
+from sinkwatch.db.assessed.series import read_usable_passes
 from sinkwatch.db.browse import alerts, points
 from sinkwatch.db.pictures import Pictured, alerts_to_picture
 from sinkwatch.errors import UserError
@@ -30,9 +30,8 @@ REACH = {
 MARGIN, MIN_SIDE_M, MAX_SIDE_M = 1.6, 600.0, 5000.0
 
 
-def usable_passes(connection: Connection, track: str) -> list[datetime]:
-    """Without those that were too noisy, as under snow."""
-    return [one.time for one in read_passes(connection, track) if one.weight]
+def usable_times(connection: Connection, track: str) -> list[datetime]:
+    return [one.time for one in read_usable_passes(connection, track)]
 
 
 def choose_passes(alert: Pictured, passes: Sequence[datetime]) -> list[datetime]:
@@ -77,6 +76,6 @@ def find_alert(
     track = track or alert.track or tracks[0]
     for one in alerts_to_picture(connection, track, list(REACH)):
         if one.alert == alert_id:
-            passes = choose_passes(at_its_place(connection, one), usable_passes(connection, track))
+            passes = choose_passes(at_its_place(connection, one), usable_times(connection, track))
             return track, choose_square(connection, one)[0], passes[-2:]
     raise UserError(f"Alert {alert_id} is not about ground that the track {track} sees.")

@@ -95,9 +95,7 @@ class SettingsWatch:
 
 
 def _files(site: Site) -> list[Path]:
-    named = (site.area, site.processing.reference, *(asset.file for asset in site.assets))
-    shapes = [path for path in named if isinstance(path, Path)]
-    return [site.folder / CONFIG_NAME, *shapes]
+    return [site.folder / CONFIG_NAME, *site.shape_files]
 
 
 def _signatures(paths: Iterable[Path]) -> Signatures:

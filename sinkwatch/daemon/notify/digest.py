@@ -11,6 +11,7 @@ from sinkwatch.daemon.notify import wording
 from sinkwatch.daemon.notify.wording import News, Text
 from sinkwatch.db.alerts import OPEN_STATES, Alert
 from sinkwatch.values import UNITS, AlertState
+from sinkwatch.words import counted
 
 # More would bury the worst ones, and pass some services' length limits.
 MAX_LISTED_ALERTS = 10
@@ -65,8 +66,7 @@ def about_archive(
     if still_open:
         lines.append(_SIGNS)
     lines += ["From now on alerts are sent as they arise.", f"Dashboard: {dashboard_url}/"]
-    count = len(still_open)
-    title = f"{site_name}: archive summary: {count} open alert{'s' * (count != 1)}"
+    title = f"{site_name}: archive summary: {counted(len(still_open), 'open alert')}"
     return Text(title, "\n".join(lines))
 
 

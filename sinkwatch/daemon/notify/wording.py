@@ -9,6 +9,7 @@ from sinkwatch.daemon.alerts.keeping import Change
 from sinkwatch.daemon.alerts.matching import FAMILIES
 from sinkwatch.db.alerts import OPEN_STATES, Alert
 from sinkwatch.values import UNITS
+from sinkwatch.words import counted, plural
 
 News = Literal["raised", "confirmed", "red", "retracted", "resolved", "reopened", "revised"]
 
@@ -68,7 +69,7 @@ def _motion_lines(site_name: str, change: Change) -> Iterator[str]:
     alert, count = change.after, len(change.after.points)
     by_radar = alert.kind in FAMILIES
     if by_radar:
-        yield f"What: {what(alert)} ({alert.kind}), at {count:,} point{'s' * (count != 1)}."
+        yield f"What: {what(alert)} ({alert.kind}), at {counted(count, 'point')}."
     elif alert.kind in UNITS:
         whose = "the asset's" if alert.asset else "the site's"
         yield f"What: {what(alert)} has reached {whose} {threshold(alert)}."
@@ -98,7 +99,7 @@ def _motion_lines(site_name: str, change: Change) -> Iterator[str]:
 
 def _gap_lines(site_name: str, change: Change) -> Iterator[str]:
     alert, count = change.after, len(change.after.sensors)
-    source = f"track {alert.track}" if alert.track else f"{count:,} sensor{'s' * (count != 1)}"
+    source = f"track {alert.track}" if alert.track else counted(count, "sensor")
     yield f"What: {what(alert)} ({alert.kind}) of {source}; site {site_name}."
     yield f"Since: the last data before it are of {alert.onset:%Y-%m-%d %H:%M} (UTC)."
     if alert.state in OPEN_STATES:
@@ -167,7 +168,7 @@ def _how_much(alert: Alert) -> str:
 
 
 def seen_by(alert: Alert) -> str:
-    return f"seen by track{'s' * (len(alert.tracks) > 1)} {' and '.join(alert.tracks)}"
+    return f"seen by {plural('track', len(alert.tracks))} {' and '.join(alert.tracks)}"
 
 
 def listed(names: Sequence[str]) -> str:

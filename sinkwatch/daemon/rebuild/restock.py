@@ -21,6 +21,7 @@ from sinkwatch.ingest.series.store import REGISTER_FILE
 from sinkwatch.ingest.store.files import copy_file
 from sinkwatch.ingest.store.scenes import GRID_FILE
 from sinkwatch.values import Acquisition, Complexes, Geometry
+from sinkwatch.words import listed
 
 # Of what has to be delivered again, so many are named.
 NAMED = 5
@@ -140,8 +141,7 @@ def _restock_series(feed: SeriesFeed, recipe: Recipe, stage: Path, control: Cont
 
 def _refuse_lacking(lacking: Iterable[str], remedy: str) -> None:
     if names := list(lacking):
-        more = f" and {len(names) - NAMED} more" if len(names) > NAMED else ""
         raise UserError(
-            f"it needs more of the inputs than is stored, and the inbox lacks "
-            f"{', '.join(names[:NAMED])}{more}; {remedy}"
+            "it needs more of the inputs than is stored, and the inbox lacks "
+            f"{listed(names, NAMED)}; {remedy}"
         )

@@ -35,7 +35,7 @@ class SensorHistory:
         unread = [time for time in times if time in outdated or time not in self._passes]
         if not unread and sensors == self._sensors and len(times) == len(self._passes):
             return
-        known = self._passes | passes.read_passes(connection, self._track, unread)
+        known = self._passes | passes.read_values(connection, self._track, unread)
         self._passes, self._sensors = {time: known[time] for time in times}, sensors
         self._tabulate()
 

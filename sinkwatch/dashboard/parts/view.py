@@ -5,7 +5,7 @@ from functools import cached_property
 
 from sqlalchemy import Connection
 
-from sinkwatch.db.assessed.series import Pass, read_passes
+from sinkwatch.db.assessed.series import Pass, read_usable_passes
 from sinkwatch.db.assessed.summaries import AssetState, read_asset_states
 from sinkwatch.db.browse import alerts, points, site
 from sinkwatch.db.browse.points import Point, Sensor
@@ -62,8 +62,7 @@ class View:
     @cached_property
     def passes(self) -> list[Pass]:
         """The track's that gave values."""
-        passes = read_passes(self.connection, self.track.name) if self.track else []
-        return [one for one in passes if one.weight]
+        return read_usable_passes(self.connection, self.track.name) if self.track else []
 
     @cached_property
     def assets(self) -> dict[str, Asset]:

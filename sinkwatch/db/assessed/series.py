@@ -10,7 +10,7 @@ from sqlalchemy import Connection, select
 
 from sinkwatch.db import bulk, tables
 from sinkwatch.db.estimates import read
-from sinkwatch.values import TERMS, Floats, Ints, Mask
+from sinkwatch.values import DECIDED_BY, TERMS, Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,11 @@ class Values:
     std_mm: Floats
     decided_by: Ints  # position in DECIDED_BY
 
+    @property
+    def unambiguous_mm(self) -> Floats:
+        """NaN where the count of whole cycles is in doubt."""
+        return np.where(self.decided_by == DECIDED_BY.index("nothing"), np.nan, self.los_mm)
+
 
 _DETAILS = ("incidence_deg", "heading_deg", "dem_error_m", "detectable_step_mm")
 _COLUMNS = ("point", "measured_mm", "std_mm", "decided_by")
@@ -72,6 +77,11 @@ def read_passes(connection: Connection, track: str) -> list[Pass]:
         Pass(*row)
         for row in connection.execute(query.where(scene.track == track, scene.terms.is_not(None)))
     ]
+
+
+def read_usable_passes(connection: Connection, track: str) -> list[Pass]:
+    """Those that gave values, and so were not too noisy, as under snow."""
+    return [one for one in read_passes(connection, track) if one.weight]
 
 
 def read_positions(connection: Connection, track: str, blocks: Ints | None = None) -> Positions:

@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement, Connection, func, insert, select, true, up
 from sinkwatch.db import locks
 from sinkwatch.db.alerts import OPEN_STATES, Alert, as_row
 from sinkwatch.db.combined.tables import sighting as table
+from sinkwatch.db.rows import as_fields
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,7 @@ def _read(connection: Connection, which: ColumnElement[bool]) -> list[Sighting]:
     """Oldest first."""
     found = []
     for row in connection.execute(select(table).where(which).order_by(table.c.id)):
-        values: dict[str, Any] = {
-            k: tuple(v) if isinstance(v, list) else v for k, v in row._asdict().items()
-        }
+        values = as_fields(row)
         ids = values.pop("id"), values.pop("alert")
         found.append(Sighting(*ids, Alert(asset=next(iter(values["assets"]), None), **values)))
     return found

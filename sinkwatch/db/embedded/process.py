@@ -11,8 +11,8 @@ import signal
 import subprocess
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -21,6 +21,7 @@ from psycopg import pq
 from sinkwatch.db.embedded.account import Account, hand_over, server_account
 from sinkwatch.db.embedded.programs import programs_for
 from sinkwatch.errors import UnavailableError
+from sinkwatch.filelocks import open_private, try_lock
 
 PORT = 5432  # only part of the socket's name
 SOCKET = f".s.PGSQL.{PORT}"
@@ -40,24 +41,6 @@ _SETTINGS = {
 }
 # The user's locale and PG* variables must not reach the server.
 _ENVIRONMENT = {"LC_ALL": "C", "TZ": "UTC"}
-
-
-@contextmanager
-def open_private(path: Path) -> Iterator[int]:
-    """A descriptor to lock or to append to."""
-    descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND | os.O_NOFOLLOW, 0o600)
-    try:
-        yield descriptor
-    finally:
-        os.close(descriptor)
-
-
-def try_lock(descriptor: int) -> bool:
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
 
 
 def is_alive(folder: Path) -> bool:

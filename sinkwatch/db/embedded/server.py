@@ -15,6 +15,7 @@ from urllib.parse import quote
 
 from sinkwatch.db.embedded import process
 from sinkwatch.errors import UnavailableError
+from sinkwatch.filelocks import exclusive, open_private, try_lock
 
 # The longest socket path on macOS; Linux allows 107.
 MAX_SOCKET_PATH_BYTES = 103
@@ -28,8 +29,8 @@ def embedded_server(folder: Path) -> Iterator[str]:
         with _explained(folder):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             folder.chmod(0o700)  # a copy may have opened it
-            users = stack.enter_context(process.open_private(folder / "users.lock"))
-            control = stack.enter_context(process.open_private(folder / "control.lock"))
+            users = stack.enter_context(open_private(folder / "users.lock"))
+            control = stack.enter_context(open_private(folder / "control.lock"))
             host = stack.enter_context(_short_path(folder / "data"))
             url = f"postgresql://postgres@/postgres?host={quote(str(host))}&port={process.PORT}"
             stack.callback(_leave, folder, control, users)
@@ -42,12 +43,12 @@ def revive(folder: Path, url: str) -> None:
     folder = folder.resolve()
     with (
         _explained(folder),
-        process.open_private(folder / "control.lock") as control,
-        _exclusive(control),
-        process.open_private(folder / "users.lock") as users,
+        open_private(folder / "control.lock") as control,
+        exclusive(control),
+        open_private(folder / "users.lock") as users,
     ):
         # Without users, nobody would stop it.
-        if process.has_died(folder) and not process.try_lock(users):
+        if process.has_died(folder) and not try_lock(users):
             (folder / "data").stat()  # a cluster that has gone is not replaced by an empty one
             process.ensure_running(folder, url)
 
@@ -64,8 +65,8 @@ def _explained(folder: Path) -> Iterator[None]:
 
 
 def _join(folder: Path, url: str, control: int, users: int) -> None:
-    with _exclusive(control):
-        if process.try_lock(users):
+    with exclusive(control):
+        if try_lock(users):
             # A server without users was left by a killed one, perhaps before the folder moved.
             process.stop(folder)
         fcntl.flock(users, fcntl.LOCK_SH)
@@ -73,21 +74,12 @@ def _join(folder: Path, url: str, control: int, users: int) -> None:
 
 
 def _leave(folder: Path, control: int, users: int) -> None:
-    with _exclusive(control):
+    with exclusive(control):
         try:
-            if process.try_lock(users) and folder.exists():
+            if try_lock(users) and folder.exists():
                 process.stop(folder)
         finally:
             fcntl.flock(users, fcntl.LOCK_UN)
-
-
-@contextmanager
-def _exclusive(descriptor: int) -> Iterator[None]:
-    fcntl.flock(descriptor, fcntl.LOCK_EX)
-    try:
-        yield
-    finally:
-        fcntl.flock(descriptor, fcntl.LOCK_UN)
 
 
 @contextmanager

@@ -75,7 +75,7 @@ def bring_up_to_date(connection: Connection, track: str) -> list[datetime]:
     return [time for time, _ in outdated]
 
 
-def read_passes(
+def read_values(
     connection: Connection, track: str, times: list[datetime]
 ) -> dict[datetime, PassValues]:
     passes = dict.fromkeys(times, PassValues(np.zeros(0, int), np.zeros((0, 3))))

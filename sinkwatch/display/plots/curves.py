@@ -12,7 +12,7 @@ from sinkwatch.db.browse import points
 from sinkwatch.db.browse.points import Point, Series, Times, as_times
 from sinkwatch.db.pictures import read_survey
 from sinkwatch.statistics.trends import YEAR_S, fit_trends
-from sinkwatch.values import DECIDED_BY, TERMS, Floats, Ints, Mask
+from sinkwatch.values import TERMS, Floats, Ints, Mask
 
 ZERO_VALUES = 3  # as for trigger levels
 BAND_PERCENTILES = (10, 90)
@@ -71,7 +71,7 @@ def of_area(
 ) -> Curve:
     """The median of some points of `one`'s track, without their ambiguous values."""
     values, (gain, scale) = read_values(connection, np.sort(ids), passes), _gain(one, vertical)
-    mm = np.where(values.decided_by == DECIDED_BY.index("nothing"), np.nan, gain * values.los_mm)
+    mm = gain * values.unambiguous_mm
     known = np.isfinite(mm).any(0)
     levels = (50, *BAND_PERCENTILES)
     spread_mm = np.nanpercentile(mm[:, known], levels, axis=0).reshape(len(levels), -1)

@@ -7,7 +7,13 @@ from functools import cached_property
 import numpy as np
 from sqlalchemy import Connection
 
-from sinkwatch.db.assessed.series import Pass, Places, read_passes, read_places, read_values
+from sinkwatch.db.assessed.series import (
+    Pass,
+    Places,
+    read_places,
+    read_usable_passes,
+    read_values,
+)
 from sinkwatch.db.browse.layers import Layer, known, read_motion
 from sinkwatch.db.browse.site import Track
 from sinkwatch.db.estimates.read import of_points
@@ -17,7 +23,7 @@ from sinkwatch.display.layers import Layers, Sheet, sheet_of
 from sinkwatch.display.period import Period
 from sinkwatch.statistics.surface import Surface, SurfaceKind, fit_surface
 from sinkwatch.statistics.trends import YEAR_S, Trends, fit_trends
-from sinkwatch.values import DECIDED_BY, Floats, Ints
+from sinkwatch.values import Floats, Ints
 
 # Series are read for this many points at most. A spread is then good to about 1 %.
 SAMPLE_POINTS = 5000
@@ -44,7 +50,7 @@ class Study:
     @cached_property
     def record(self) -> list[Pass]:
         """All the passes that gave values."""
-        return [one for one in read_passes(self.connection, self.track.name) if one.weight]
+        return read_usable_passes(self.connection, self.track.name)
 
     @cached_property
     def passes(self) -> list[Pass]:
@@ -113,8 +119,7 @@ class Study:
         """(points, passes), without ambiguous values."""
         order = np.argsort(points)
         values = read_values(self.connection, points[order], self.passes)
-        mm = np.where(values.decided_by == DECIDED_BY.index("nothing"), np.nan, values.los_mm)
-        return mm[np.argsort(order)]
+        return values.unambiguous_mm[np.argsort(order)]
 
     def trends_of(self, points: Ints) -> Trends:
         temperature_c = np.array([one.temperature_c for one in self.passes], float)

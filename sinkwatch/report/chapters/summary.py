@@ -1,12 +1,13 @@
 """What a reader who reads nothing else should know."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from sinkwatch.display import text
 from sinkwatch.report.chapters.assets import settlement
 from sinkwatch.report.scope import Scope, latest
+from sinkwatch.words import listed, plural
 
 NAMED = 5  # assets, alerts or sensors; their chapters have the rest
 
@@ -56,9 +57,9 @@ def _on_assets(scope: Scope) -> Iterator[str]:
         size = settlement(scope, name)
         yield f"{name} is {levels}." + f" Its worst settlement is {size}." * (size != text.UNKNOWN)
     if rest := tripped[NAMED:]:
-        yield f"Also at a trigger level: {_listed(rest)}."
+        yield f"Also at a trigger level: {listed(rest, NAMED)}."
     if blind := [name for name, state in scope.states.items() if state == "blind"]:
-        yield f"Not measured, so that no alert means nothing: {_listed(blind)}."
+        yield f"Not measured, so that no alert means nothing: {listed(blind, NAMED)}."
 
 
 def _on_alerts(scope: Scope) -> Iterator[str]:
@@ -75,7 +76,7 @@ def _on_alerts(scope: Scope) -> Iterator[str]:
         )
     if unseen := sorted(alert.alert for alert in scope.open_alerts if not alert.acknowledged):
         when = " by the period’s end" * scope.period.ended_before(scope.now)
-        yield f"Not acknowledged{when}: alert{'s' * (len(unseen) > 1)} {_listed(unseen)}."
+        yield f"Not acknowledged{when}: {plural('alert', len(unseen))} {listed(unseen, NAMED)}."
 
 
 def _on_data(scope: Scope, used: int) -> Iterator[str]:
@@ -84,7 +85,7 @@ def _on_data(scope: Scope, used: int) -> Iterator[str]:
         odd = [s.sensor for s in scope.sensors if text.VERDICTS[s.verdict][1] == "amber"]
         yield (
             f"Sensors that agree with the radar{', as of today' * scope.is_past}: {agree:,} of "
-            f"{len(scope.sensors):,}." + f" These need a look: {_listed(odd)}." * bool(odd)
+            f"{len(scope.sensors):,}." + f" These need a look: {listed(odd, NAMED)}." * bool(odd)
         )
     for track in scope.tracks:
         if (count := len(scope.scenes[track.name])) < track.min_scenes:
@@ -92,7 +93,8 @@ def _on_data(scope: Scope, used: int) -> Iterator[str]:
         elif (waiting := count - track.scenes_processed) > 0:
             yield f"Track {track.name} has {text.counted(waiting, 'scene')} still to be processed."
     if held := [name for name, one in scope.overview.conditions.items() if one.sentences]:
-        yield f"As of today, processing needs a look (see Data quality): track {_listed(held)}."
+        tracks = listed(held, NAMED)
+        yield f"As of today, processing needs a look (see Data quality): track {tracks}."
     if newest := latest(study.passes[-1].time for study in scope.studies):
         lack = "No usable radar pass fell in the period. " * (not used)
         yield f"{lack}Radar results reach to {text.day(newest)}."
@@ -103,8 +105,3 @@ def _on_data(scope: Scope, used: int) -> Iterator[str]:
             "States, maps, profiles and statistics are those of the period’s end. The site has "
             f"later data, up to {text.day(scope.newest_data)}; whatever rests on those says so."
         )
-
-
-def _listed(names: Sequence[object]) -> str:
-    more = len(names) - NAMED
-    return ", ".join(map(str, names[:NAMED])) + f" and {more:,} more" * (more > 0)

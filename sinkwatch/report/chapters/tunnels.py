@@ -35,7 +35,7 @@ def _bore(scope: Scope, name: str, title: str, profiles: plots.Profiles) -> Iter
     yield _sections(scope, profiles)
     # Only the present values behind a trough are kept.
     is_present = not scope.period.ended_before(scope.figures[name].updated)
-    survey = read_survey(scope.connection, name) if is_present else Survey(name, *[()] * 8)
+    survey = read_survey(scope.connection, name) if is_present else Survey(name)
     if survey.up_mm or chosen.fit == "fitted":
         yield Panel(
             f"{title}: cross-section, {_stretch(chosen)}",
