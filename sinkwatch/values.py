@@ -73,6 +73,10 @@ class Geometry:
     multilooked: bool
 
 
+# Its arrays of numbers.
+GEOMETRY_LAYERS = ("lon", "lat", "height_m", "incidence_deg", "heading_deg", "slant_range_m")
+
+
 class Stack(Protocol):
     """A track's aligned scenes in time order, read one at a time."""
 

@@ -10,9 +10,7 @@ from sinkwatch.ingest.formats.base import (
     Listing,
     NoGridYetError,
     Recognised,
-    Scene,
     SceneFormat,
-    Waiting,
 )
 from sinkwatch.ingest.geometry import Grid, read_grid
 from sinkwatch.ingest.sensors.inbox import SensorInbox
@@ -36,13 +34,11 @@ __all__ = [
     "NoGridYetError",
     "Put",
     "Recognised",
-    "Scene",
     "SceneFormat",
     "SceneStore",
     "SensorInbox",
     "SettleTracker",
     "StoredScene",
-    "Waiting",
     "area_mask",
     "open_store",
     "parse_posted",

@@ -1,12 +1,16 @@
-"""Turns coordinates in any CRS into WGS 84 degrees."""
+"""Turns coordinates in any CRS into WGS 84 degrees, and a raster's pixels into coordinates."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
+from rasterio import Affine
 
 from sinkwatch.values import Floats, Mask
 
 WGS84 = "EPSG:4326"
+# Of latitude, where a rough distance will do.
+METRES_PER_DEGREE = 111_000
 # Countries stretch a UTM zone over its neighbours; swapped or mistaken coordinates land further.
 AREA_MARGIN_DEG = 10.0
 
@@ -45,3 +49,9 @@ class Projection:
         width = (east - west) % 360 or 360  # some areas cross 180°
         along = (lon - west + AREA_MARGIN_DEG) % 360 <= width + 2 * AREA_MARGIN_DEG
         return along & (lat >= south - AREA_MARGIN_DEG) & (lat <= north + AREA_MARGIN_DEG)
+
+
+def apply_affine(transform: Affine, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+    a, b, c, d, e, f = transform[:6]
+    x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
+    return a * x + b * y + c, d * x + e * y + f

@@ -101,6 +101,17 @@ def read_grid(path: Path, area: Area | None, *, wavelength_m: float, multilooked
     return Grid(geometry, full_shape)
 
 
+def cleaned(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+    """With NaN for the pixels that a processor could not place: it writes 0, 0 or -999."""
+    known = (np.abs(lon) <= MAX_ANGLE_DEG) & (np.abs(lat) <= 90) & ((lon != 0) | (lat != 0))
+    lon = np.where(lon > 180, lon - 360, lon)
+    return np.where(known, lon, np.nan), np.where(known, lat, np.nan)
+
+
+def without_voids(height_m: Floats) -> Floats:
+    return np.where((height_m >= MIN_HEIGHT_M) & (height_m <= MAX_HEIGHT_M), height_m, np.nan)
+
+
 def check_window(shape: tuple[int, int], most_pixels: int, of: str) -> None:
     if shape[0] * shape[1] > most_pixels:
         raise UserError(
@@ -158,12 +169,7 @@ def _layer(dataset: DatasetReader, band: int, window: Window) -> Floats:
 def _positions(
     dataset: DatasetReader, bands: dict[str, int], window: Window
 ) -> tuple[Floats, Floats]:
-    lon, lat = _layer(dataset, bands["lon"], window), _layer(dataset, bands["lat"], window)
-    # Processors fill the pixels that they could not place with 0, 0.
-    unknown = ~((np.abs(lon) <= MAX_ANGLE_DEG) & (np.abs(lat) <= 90)) | ((lon == 0) & (lat == 0))
-    lon[unknown] = lat[unknown] = np.nan
-    lon[lon > 180] -= 360
-    return lon, lat
+    return cleaned(_layer(dataset, bands["lon"], window), _layer(dataset, bands["lat"], window))
 
 
 def _parts(dataset: DatasetReader, window: Window) -> Iterator[Window]:

@@ -8,9 +8,8 @@ import numpy as np
 
 from sinkwatch.errors import UserError
 from sinkwatch.estimator.places import metres_per_degree, raised_place
-from sinkwatch.values import Floats, Geometry, Mask
+from sinkwatch.values import GEOMETRY_LAYERS, Floats, Geometry, Mask
 
-_LAYERS = ("lon", "lat", "height_m", "incidence_deg", "heading_deg", "slant_range_m")
 # A radar's rows follow its flight, to within the Earth's turning; a map's are 8° or more off.
 MAX_SKEW_DEG = 6.0
 
@@ -19,7 +18,7 @@ Steps = tuple[Floats, Floats]  # of some quantity, from row to row and from colu
 
 def remapped(geometry: Geometry, remap: Callable[[Floats], Floats], inside: Mask) -> Geometry:
     """With every layer cut, averaged or interpolated alike."""
-    layers: dict[str, Any] = {name: remap(getattr(geometry, name)) for name in _LAYERS}
+    layers: dict[str, Any] = {name: remap(getattr(geometry, name)) for name in GEOMETRY_LAYERS}
     return replace(geometry, inside=inside, **layers)
 
 

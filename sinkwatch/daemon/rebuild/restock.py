@@ -15,6 +15,7 @@ from sinkwatch.daemon.scenes.intake import store_scene
 from sinkwatch.daemon.series.feed import SeriesFeed, open_series_store
 from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest import Entry, Grid, NoGridYetError, SceneFormat, SceneStore, StoredScene
+from sinkwatch.ingest.formats.base import by_time
 from sinkwatch.ingest.formats.registry import package
 from sinkwatch.ingest.series import open_series_inbox
 from sinkwatch.ingest.series.store import REGISTER_FILE
@@ -96,11 +97,7 @@ def _deliveries(
     inbox: SceneFormat, entries: Sequence[Entry], scenes: Sequence[StoredScene]
 ) -> dict[StoredScene, tuple[Entry, Acquisition]]:
     """By day, since formats differ in the time that they give a pass. The last name is used."""
-    by_day = {}
-    for entry in sorted(entries, key=lambda entry: entry.name):
-        with suppress(RefusedFileError):
-            acquisition = inbox.peek(entry)
-            by_day[acquisition.time.date()] = entry, acquisition
+    by_day = {at.date(): (entry, taken) for at, (taken, entry) in by_time(inbox, entries).items()}
     return {scene: by_day[scene.day] for scene in scenes if scene.day in by_day}
 
 

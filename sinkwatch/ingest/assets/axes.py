@@ -7,13 +7,13 @@ import numpy as np
 import scipy  # loads its parts when they are used
 import shapely
 
+from sinkwatch.ingest.crs import METRES_PER_DEGREE
 from sinkwatch.values import Floats
 
 # Wider than the gaps that drawing without snapping leaves, far below the distance of twin tubes.
 MAX_GAP_M = 0.5
 # Lines that meet at under 45° run side by side; any wider corner is a bend.
 _SHARPEST_COS = math.cos(math.radians(45))
-_METRES_PER_DEGREE = 111_000
 
 
 def join_axis(pieces: list[shapely.LineString]) -> shapely.Geometry:
@@ -50,7 +50,7 @@ def join_axis(pieces: list[shapely.LineString]) -> shapely.Geometry:
 
 
 def _partners(lines: list[Floats]) -> dict[int, int]:
-    scale = _METRES_PER_DEGREE * np.array([math.cos(math.radians(lines[0][0, 1])), 1])
+    scale = METRES_PER_DEGREE * np.array([math.cos(math.radians(lines[0][0, 1])), 1])
     ends = np.concatenate([line[[0, -1]] for line in lines]) * scale
     outward = ends - np.concatenate([line[[1, -2]] for line in lines]) * scale
     pairs = [

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sinkwatch.errors import RefusedFileError, UnavailableError, UserError
 from sinkwatch.machine import machine_fault, unreadable
-from sinkwatch.text import HTML_PAGE, looks_like_html
+from sinkwatch.text import HTML_PAGE, TextError, looks_like_html, read_text
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +65,15 @@ def file_start(path: Path) -> bytes:
     if looks_like_html(start):
         raise RefusedFileError(path, HTML_PAGE)
     return start
+
+
+def file_text(path: Path) -> str:
+    """Of a small file, such as a header."""
+    file_start(path)
+    try:
+        return read_text(path)
+    except TextError as error:
+        raise RefusedFileError(path, str(error)) from error
 
 
 def _storable(cause: str) -> str:

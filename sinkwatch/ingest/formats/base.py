@@ -5,9 +5,9 @@ import hashlib
 import os
 import stat
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Protocol
 
@@ -39,9 +39,11 @@ class Entry:
     name: str  # unique in the inbox. Of two entries with one time, the later name is used
     files: tuple[Path, ...]  # the main file first
     signature: str  # changes whenever one of the files does
-    modified: datetime  # of the newest file
     part: str = ""  # which of the product's dates, as the reader names them
     linked: tuple[Path, ...] = ()  # what a VRT among the files names; these may be missing
+
+
+Dated = tuple[Acquisition, Entry]
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,6 @@ def make_entry(
         name=printable((name or next(iter(files)).name) + (f" [{part}]" if part else "")),
         files=tuple(files),
         signature=hashlib.sha256(ascii(marks).encode()).hexdigest()[:32],
-        modified=datetime.fromtimestamp(max(s.st_mtime for s in files.values()), UTC),
         part=part,
         linked=tuple(linked),
     )
@@ -156,6 +157,22 @@ def stat_files(paths: Iterable[Path]) -> dict[Path, os.stat_result]:
             if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP):
                 raise
     return files
+
+
+def by_time(inbox: SceneFormat, entries: Iterable[Entry]) -> dict[datetime, Dated]:
+    """Those that can be dated, in the order of their names. Of two with one time, the last."""
+    dated: dict[datetime, Dated] = {}
+    for entry in sorted(entries, key=lambda entry: entry.name):
+        with suppress(RefusedFileError):
+            acquisition = inbox.peek(entry)
+            dated.pop(acquisition.time, None)
+            dated[acquisition.time] = acquisition, entry
+    return dated
+
+
+def children(folder: Path) -> list[Path]:
+    """By name, without temporary ones. Raises OSError."""
+    return sorted(path for path in folder.iterdir() if not is_temporary(path.name))
 
 
 def unlistable(inbox: Path, error: OSError) -> Listing:

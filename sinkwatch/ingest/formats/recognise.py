@@ -5,8 +5,9 @@ from collections import Counter
 from pathlib import Path
 
 from sinkwatch.errors import RefusedFileError, UserError
-from sinkwatch.ingest.formats.base import Recognised, is_temporary
-from sinkwatch.ingest.formats.raster.survey import MAX_NAMED_FILES, near_misses
+from sinkwatch.ingest.formats.base import Recognised, children
+from sinkwatch.ingest.formats.problems import MAX_NAMED_FILES
+from sinkwatch.ingest.formats.raster.survey import near_misses
 from sinkwatch.ingest.formats.registry import SCENE_FORMATS, package
 from sinkwatch.ingest.series import recognise_series
 
@@ -38,9 +39,8 @@ def recognise(source: Path) -> list[Recognised]:
 def _search(folder: Path, depth: int) -> list[Recognised]:
     if (tracks := _claim(folder)) or depth == 0:
         return tracks
-    below = (path for path in sorted(folder.iterdir()) if not is_temporary(path.name))
     # A disk's lost+found, for one, is closed.
-    open_to_us = (path for path in below if path.is_dir() and os.access(path, os.R_OK | os.X_OK))
+    open_to_us = (p for p in children(folder) if p.is_dir() and os.access(p, os.R_OK | os.X_OK))
     return [track for path in open_to_us for track in _search(path, depth - 1)]
 
 

@@ -16,7 +16,7 @@ from scipy import ndimage
 from sinkwatch.config.tracks import MAX_GEOID_M
 from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest.areas import Box
-from sinkwatch.ingest.crs import WGS84
+from sinkwatch.ingest.crs import WGS84, apply_affine
 from sinkwatch.ingest.gdal import check_side_cars, open_raster
 from sinkwatch.ingest.geometry import MAX_HEIGHT_M, MIN_HEIGHT_M
 from sinkwatch.values import Floats, Mask
@@ -64,7 +64,7 @@ class Dem:
         """Rows and columns, (2, n), whole at the cells' centres."""
         if self.to_crs is None:
             return np.zeros((2, lon.size))
-        col, row = _apply(~self.transform, *self.to_crs.transform(lon, lat))
+        col, row = apply_affine(~self.transform, *self.to_crs.transform(lon, lat))
         return np.stack([row, col]) - 0.5
 
     def sample(self, pixel: Floats) -> Floats:
@@ -116,7 +116,7 @@ def _geoid_under(dem: Dem, path: Path) -> Floats:
     assert dem.to_crs is not None
     rows, cols = dem.known.shape
     col, row = np.meshgrid(np.linspace(0, cols, GEOID_SAMPLES), np.linspace(0, rows, GEOID_SAMPLES))
-    lon, lat = dem.to_crs.transform(*_apply(dem.transform, col, row), direction="INVERSE")
+    lon, lat = dem.to_crs.transform(*apply_affine(dem.transform, col, row), direction="INVERSE")
     box = (lon.min(), lat.min(), lon.max(), lat.max())
     model, _ = _read(path, box, "geoid", -MAX_GEOID_M, MAX_GEOID_M)
     coarse = model.sample(model.pixel(lon.ravel(), lat.ravel())).reshape(lon.shape)
@@ -156,7 +156,7 @@ def _read(path: Path, box: Box, what: str, least_m: float, most_m: float) -> tup
         )
         heights = heights[tuple(nearest)]
     across, down = window.width / shape[1], window.height / shape[0]
-    x, y = _apply(transform, window.col_off, window.row_off)
+    x, y = apply_affine(transform, window.col_off, window.row_off)
     a, b, _, d, e, _ = transform[:6]
     cut = Affine(a * across, b * down, float(x), d * across, e * down, float(y))
     return Dem(heights, known, cut, to_crs), crs
@@ -182,7 +182,9 @@ def _window(
             np.linspace(south - margin_deg, north + margin_deg, 5).clip(-90, 90),
         )
         with np.errstate(invalid="ignore"):
-            return np.stack(_apply(~transform, *to_crs.transform(lon.ravel(), lat.ravel()))[::-1])
+            return np.stack(
+                apply_affine(~transform, *to_crs.transform(lon.ravel(), lat.ravel()))[::-1]
+            )
 
     area = cells(0.0)
     if not ((area.max(axis=1) > 0) & (area.min(axis=1) < shape)).all():
@@ -192,9 +194,3 @@ def _window(
     first = np.clip(np.floor(around.min(axis=1)) - 1, 0, shape).astype(int).tolist()
     last = np.clip(np.ceil(around.max(axis=1)) + 1, 0, shape).astype(int).tolist()
     return Window(first[1], first[0], last[1] - first[1], last[0] - first[0])
-
-
-def _apply(transform: Affine, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
-    a, b, c, d, e, f = transform[:6]
-    x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
-    return a * x + b * y + c, d * x + e * y + f

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sinkwatch.ground import Sensor
-from sinkwatch.ingest.crs import WGS84, Projection
+from sinkwatch.ingest.crs import METRES_PER_DEGREE, WGS84, Projection
 from sinkwatch.ingest.sensors.collect import Collector, UnusableError, shown
 from sinkwatch.limits import MAX_SENSORS
 
 # More than ground moves; a sensor this far from its first row is another of the same name.
 MAX_WANDER_M = 10.0
-_METRES_PER_DEGREE = 111_000
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ class Positions:
             else:
                 found.place(Sensor(name, float(lon[index]), float(lat[index])))
         name = max(self._wander, key=self._wander.__getitem__)
-        if self._wander[name] * (_METRES_PER_DEGREE if projection.in_degrees else 1) > MAX_WANDER_M:
+        if self._wander[name] * (METRES_PER_DEGREE if projection.in_degrees else 1) > MAX_WANDER_M:
             found.note(f"{shown(name)} has positions far apart; the first is used")
 
     def _projection(self, example: _Place, could_be_degrees: bool) -> Projection:

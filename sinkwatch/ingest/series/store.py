@@ -9,9 +9,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from sinkwatch.config.fields import SENTINEL_1_WAVELENGTH_M
 from sinkwatch.ingest.areas import Area
 from sinkwatch.ingest.formats.base import Entry, Inbox
-from sinkwatch.ingest.series.viewing import SENTINEL_1_WAVELENGTH_M, Places, Stated, make_geometry
+from sinkwatch.ingest.series.viewing import Places, Stated, make_geometry
 from sinkwatch.ingest.store.files import (
     Arrays,
     DamagedStoreError,
@@ -23,12 +24,12 @@ from sinkwatch.ingest.store.files import (
 )
 from sinkwatch.ingest.store.grids import GridChangedError
 from sinkwatch.ingest.store.scenes import StoredScene
-from sinkwatch.values import Acquisition, Floats, Geometry, Mask, Stack, Window
+from sinkwatch.values import GEOMETRY_LAYERS, Acquisition, Floats, Geometry, Mask, Stack, Window
 
 # Changes when the same parts would make another series, so that the stored one is made anew.
 COMPOSITION_VERSION = 1
 REGISTER_FILE = "points.npz"  # which row each point of a table has
-_LAYERS = ("lon", "lat", "height_m", "incidence_deg", "heading_deg", "slant_range_m", "inside")
+_LAYERS = (*GEOMETRY_LAYERS, "inside")
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ import numpy as np
 
 from sinkwatch.values import Floats, Geometry, Mask
 
-SENTINEL_1_WAVELENGTH_M = 0.05546576
 # The middle of Sentinel-1's swath. Over all of it, vertical motion is then right to 12 %.
 USUAL_INCIDENCE_DEG = 39.0
 # The tracks that see a place from one side differ by a few degrees, but near the poles.

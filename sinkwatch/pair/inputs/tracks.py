@@ -1,7 +1,6 @@
 """Scenes by date, from a site's store or through the reader of any format. Nothing is written."""
 
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -12,10 +11,11 @@ from sinkwatch.config.tracks import OPTIONAL_KEYS
 from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest import Area, Grid, NoGridYetError, SceneStore, read_area, track_folder
 from sinkwatch.ingest.areas import Box
+from sinkwatch.ingest.formats.base import by_time
 from sinkwatch.ingest.formats.recognise import recognise
 from sinkwatch.ingest.formats.registry import package
 from sinkwatch.ingest.store.grids import load_grid
-from sinkwatch.ingest.store.stack import SceneFile, scene_path
+from sinkwatch.ingest.store.scenes import GRID_FILE
 from sinkwatch.ingest.times import parse_time
 from sinkwatch.pair.inputs.scenes import Scenes, as_area, cropped, on_dem
 from sinkwatch.values import Acquisition, Complexes, Geometry
@@ -66,16 +66,14 @@ def read_track(
 def read_stored(store: SceneStore, times: Sequence[datetime], area: Area | None) -> Scenes:
     """As they were delivered: equalising their amplitudes would spread their spectra."""
     geometry, window = cropped(store.grid.geometry, area)
-    shape = store.grid.geometry.inside.shape
     rows, cols = (range(cut.start, cut.stop) for cut in window)
     stored = {scene.acquisition.time: scene for scene in store.scenes()}
-    files = (SceneFile(scene_path(store.folder, t), stored[t].digest, shape) for t in times)
-    pixels = [file.pixels(rows, cols) for file in files]
+    pixels = [store.file(stored[time]).pixels(rows, cols) for time in times]
     return _scenes(store.grid, geometry, [stored[time].acquisition for time in times], pixels)
 
 
 def _store(folder: Path) -> SceneStore | None:
-    grid = folder / "geometry.npz"
+    grid = folder / GRID_FILE
     return SceneStore(folder, *load_grid(grid)) if grid.exists() else None
 
 
@@ -86,11 +84,7 @@ def _from_inbox(
     listing = inbox.scan()
     if listing.problem and not stored:
         raise UserError(listing.problem)
-    dated = {}
-    for entry in sorted(listing.entries, key=lambda entry: entry.name):
-        with suppress(RefusedFileError):
-            acquisition = inbox.peek(entry)
-            dated[acquisition.time] = acquisition, entry
+    dated = by_time(inbox, listing.entries)
     times = [_match(time, {*dated, *stored}) for time in wanted]
     if gone := [time for time in times if time not in dated]:
         raise UserError(

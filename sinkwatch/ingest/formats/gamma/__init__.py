@@ -8,9 +8,10 @@ from sinkwatch.ingest.formats.base import NoGridYetError, Recognised, SceneForma
 from sinkwatch.ingest.formats.gamma.files import is_resampled, stack_files
 from sinkwatch.ingest.formats.gamma.heights import find_terrain
 from sinkwatch.ingest.formats.gamma.inbox import NEEDS_HEIGHTS, GammaInbox
+from sinkwatch.ingest.formats.problems import dates_and_problems
 from sinkwatch.ingest.formats.snap.export import is_export
-from sinkwatch.ingest.formats.stacks.headers import children
-from sinkwatch.ingest.formats.stacks.survey import dates_and_problems, needs_area, supply
+from sinkwatch.ingest.formats.stacks.headers import contents
+from sinkwatch.ingest.formats.stacks.survey import needs_area, supply
 from sinkwatch.ingest.formats.stacks.terrain import footprint
 
 NO_POSITIONS = (
@@ -29,13 +30,13 @@ def recognise(folder: Path) -> list[Recognised]:
     folders = [top for top in tops if (folder / top).is_dir()]
     # Other sub-folders are tracks, and are asked in turn.
     is_stack = all(top.lower() in ("rslc", "slc") or top.isdecimal() for top in folders)
-    if not tops or not is_stack or any(map(is_export, (folder, *children(folder)))):
+    if not tops or not is_stack or any(map(is_export, (folder, *contents(folder)))):
         return []
     inbox = GammaInbox(config.Track.model_construct(name="", format="gamma", inbox=folder))
     listing = inbox.scan()
     if not listing.entries:
         return []
-    times, warnings = dates_and_problems(inbox, listing)
+    times, warnings = dates_and_problems(inbox.peek, listing)
     try:
         par = inbox.reference(listing.entries, files)
         frame = par.frame()

@@ -13,7 +13,7 @@ from sinkwatch.ingest.formats.stacks.headers import date_in
 from sinkwatch.ingest.formats.stacks.layers import Flat, Layer, Placed, Shape, size_of
 from sinkwatch.ingest.formats.stacks.par import Par, read_par
 from sinkwatch.ingest.formats.stacks.terrain import Terrain
-from sinkwatch.ingest.formats.stacks.window import without_voids
+from sinkwatch.ingest.geometry import without_voids
 from sinkwatch.values import Floats, Ints
 
 _FLOAT_BYTES = 4

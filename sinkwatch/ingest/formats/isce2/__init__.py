@@ -9,7 +9,8 @@ from sinkwatch.ingest.formats.isce2.baselines import baseline_grid, baseline_tex
 from sinkwatch.ingest.formats.isce2.geometry import open_layers
 from sinkwatch.ingest.formats.isce2.inbox import NEEDS_WAVELENGTH, IsceInbox
 from sinkwatch.ingest.formats.isce2.layout import layout_of
-from sinkwatch.ingest.formats.stacks.survey import dates_and_problems, needs_area, supply
+from sinkwatch.ingest.formats.problems import dates_and_problems
+from sinkwatch.ingest.formats.stacks.survey import needs_area, supply
 
 NO_BASELINES = "The stack has no baselines, so no DEM errors are estimated."
 
@@ -24,7 +25,7 @@ def recognise(folder: Path) -> list[Recognised]:
         return []
     inbox = IsceInbox(config.Track.model_construct(name="", format="isce2", inbox=folder))
     listing = inbox.scan()
-    times, warnings = dates_and_problems(inbox, listing)
+    times, warnings = dates_and_problems(inbox.peek, listing)
     if not (baseline_texts(layout) or any(baseline_grid(layout, day) for day in days)):
         warnings += (NO_BASELINES,)
     needs, extent = [], None

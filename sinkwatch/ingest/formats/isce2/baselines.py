@@ -8,9 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from sinkwatch.errors import RefusedFileError
+from sinkwatch.ingest.files.faults import file_text
 from sinkwatch.ingest.formats.isce2.layout import Layout
 from sinkwatch.ingest.formats.isce2.rasters import files_of, open_layer
-from sinkwatch.ingest.formats.stacks.headers import below, date_in, header_text
+from sinkwatch.ingest.formats.stacks.headers import below, date_in
 from sinkwatch.ingest.formats.stacks.layers import Placed, axes_of
 from sinkwatch.ingest.geometry import Grid
 
@@ -48,7 +49,7 @@ def from_grid(path: Path, root: Path, grid: Grid) -> float:
 
 
 def from_text(path: Path, grid: Grid) -> float | None:
-    text = header_text(path)
+    text = file_text(path)
     if swaths := dict(re.findall(rf"swath:\s*(\w+)\s+Bperp \(average\):\s*({_NUMBER})", text)):
         own = swaths.get(grid.notes["swath"])
         return _turned(float(own or np.mean([float(value) for value in swaths.values()])), grid)

@@ -12,14 +12,12 @@ from sinkwatch.ingest.formats.isce2.layout import Layout, Swath
 from sinkwatch.ingest.formats.isce2.rasters import open_layer
 from sinkwatch.ingest.formats.stacks.layers import Placed, Shape, check_shape
 from sinkwatch.ingest.formats.stacks.window import (
-    cleaned,
     extent_on_ground,
     find_window,
     make_geometry,
     spread,
-    without_voids,
 )
-from sinkwatch.ingest.geometry import MIN_SLANT_RANGE_M, Grid
+from sinkwatch.ingest.geometry import MIN_SLANT_RANGE_M, Grid, cleaned, without_voids
 from sinkwatch.ingest.orbits import to_ecef
 from sinkwatch.ingest.orbits.earth import dot, normal, unit
 from sinkwatch.values import Floats, Ints

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.formats.isce2.rasters import files_of, properties
-from sinkwatch.ingest.formats.stacks.headers import children, date_in, header_xml
+from sinkwatch.ingest.formats.stacks.headers import contents, date_in, header_xml
 
 # stripmapStack keeps the time of day in pickles only. Noon is never more than half a day wrong.
 UNKNOWN_TIME = time(12, tzinfo=UTC)
@@ -30,7 +30,7 @@ class Layout:
 
     def days(self) -> dict[date, Path]:
         """Each date's folder."""
-        folders = (path for path in children(self.merged / "SLC") if path.name.isdecimal())
+        folders = (path for path in contents(self.merged / "SLC") if path.name.isdecimal())
         return {day: path for path in folders if (day := date_in(path.name)) and path.is_dir()}
 
     def geometry(self, name: str) -> Path | None:
@@ -39,7 +39,7 @@ class Layout:
 
     def swaths(self) -> list[Swath]:
         """topsStack's; stripmapStack has none."""
-        files = (path for word in _REFERENCE_NAMES for path in children(self.root / word))
+        files = (path for word in _REFERENCE_NAMES for path in contents(self.root / word))
         return [_swath(path) for path in files if path.match("IW[1-3].xml")]
 
 

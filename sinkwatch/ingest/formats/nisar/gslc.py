@@ -5,7 +5,8 @@ from pathlib import Path
 
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.files.hdf5 import Hdf5, as_text, as_time, open_hdf5
-from sinkwatch.ingest.formats.tiled.passes import Named, children, name_time
+from sinkwatch.ingest.formats.base import children
+from sinkwatch.ingest.formats.tiled.passes import Named, name_time
 from sinkwatch.ingest.formats.tiled.product import (
     Product,
     check_flattened,

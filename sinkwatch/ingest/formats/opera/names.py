@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from sinkwatch.ingest.formats.base import is_temporary
-from sinkwatch.ingest.formats.tiled.passes import Named, children, name_time
+from sinkwatch.ingest.formats.base import children, is_temporary
+from sinkwatch.ingest.formats.tiled.passes import Named, name_time
 
 _BURST = r"T(?P<track>\d{3})[-_](?P<number>\d{6})[-_](?P<swath>IW[123])"
 _VERSION = r"v(?P<major>\d+)\.(?P<minor>\d+)"

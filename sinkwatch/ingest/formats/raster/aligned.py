@@ -6,7 +6,6 @@ is the same whether the scenes come one by one or together.
 
 import logging
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
@@ -18,10 +17,10 @@ from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.areas import Area
 from sinkwatch.ingest.coregistration import Alignment, AlignmentError, align, choose_reference
 from sinkwatch.ingest.files.faults import reading
-from sinkwatch.ingest.formats.base import Entry, NoGridYetError, Scene
-from sinkwatch.ingest.formats.raster.inbox import RasterFormat, peek, read_window
+from sinkwatch.ingest.formats.base import Dated, Entry, NoGridYetError, Scene, by_time
+from sinkwatch.ingest.formats.raster.inbox import RasterFormat, read_window
 from sinkwatch.ingest.geometry import Grid
-from sinkwatch.values import Acquisition, Complexes
+from sinkwatch.values import Complexes
 
 log = logging.getLogger(__name__)
 
@@ -32,8 +31,6 @@ MIN_REFERENCE_SIDE = 512
 # How far from its place on the geometry's grid the area is looked for in a scene.
 MAX_SHIFT_PX = 1000
 
-Dated = tuple[Acquisition, Entry]
-
 
 class AligningFormat(RasterFormat):
     def __init__(self, track: config.Track) -> None:
@@ -42,7 +39,7 @@ class AligningFormat(RasterFormat):
 
     def make_grid(self, entries: Sequence[Entry], area: Area | None) -> Grid:
         grid = super().make_grid(entries, area)
-        dated = _by_time(entries, self._wavelength_m)
+        dated = [scene for _, scene in sorted(by_time(self, entries).items())]
         anchor, pixels = _anchor(dated, grid, self._geometry_date)
         scenes, images = [anchor], [pixels]
         others = [scene for scene in dated if scene != anchor]
@@ -78,16 +75,6 @@ class AligningFormat(RasterFormat):
         if not pixels.any(where=grid.geometry.inside):
             raise RefusedFileError(entry.files[0], "has no data in the area once it is aligned")
         return Scene(pixels, alignment_residual_px=aligned.residual_px)
-
-
-def _by_time(entries: Sequence[Entry], wavelength_m: float) -> list[Dated]:
-    """Of two with one time, that whose name sorts last, as everywhere."""
-    dated = {}
-    for entry in sorted(entries, key=lambda entry: entry.name):
-        with suppress(RefusedFileError):
-            acquisition = peek(entry, wavelength_m)
-            dated[acquisition.time] = acquisition, entry
-    return [dated[time] for time in sorted(dated)]
 
 
 def _anchor(dated: Sequence[Dated], grid: Grid, day: datetime | None) -> tuple[Dated, Complexes]:

@@ -6,12 +6,10 @@ from pathlib import Path
 from sinkwatch.config.fields import SENTINEL_1_WAVELENGTH_M
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.formats.base import Recognised
+from sinkwatch.ingest.formats.problems import dates_and_problems
 from sinkwatch.ingest.formats.raster.inbox import RASTER_SUFFIXES, peek, scan, visible_files
 from sinkwatch.ingest.gdal import open_raster
 from sinkwatch.ingest.geometry import BANDS, band_names
-
-# Enough to show what is wrong without burying the rest of the answer.
-MAX_NAMED_FILES = 5
 
 
 def recognise(folder: Path) -> list[Recognised]:
@@ -67,18 +65,9 @@ def _is_geometry(path: Path) -> bool:
 
 
 def _survey(inbox: Path, geometries: list[Path]) -> Recognised:
-    listing = scan(inbox, ignore=geometries)
-    times, problems = [], []
-    for entry in listing.entries:
-        try:
-            times.append(peek(entry).time)
-        except RefusedFileError as error:
-            problems.append(f"{error.path.name}: {error.cause}.")
-    problems += [f"{waiting.path.name} needs {waiting.needs}." for waiting in listing.waiting]
-    if len(problems) > MAX_NAMED_FILES:
-        problems[MAX_NAMED_FILES:] = [f"Likewise {len(problems) - MAX_NAMED_FILES} more."]
+    times, problems = dates_and_problems(peek, scan(inbox, ignore=geometries))
     if len(geometries) > 1:
         others = ", ".join(str(path) for path in geometries[1:])
-        problems.append(f"Check geometry: it could also be {others}.")
+        problems += (f"Check geometry: it could also be {others}.",)
     track = without_data(inbox, geometries[0] if geometries else None)
-    return replace(track, times=tuple(sorted(times)), warnings=tuple(problems))
+    return replace(track, times=times, warnings=problems)

@@ -15,6 +15,7 @@ from sinkwatch.ingest.formats.base import (
     Recognised,
     Scene,
     SceneFormat,
+    children,
     unchanged,
     unlistable,
 )
@@ -23,7 +24,7 @@ from sinkwatch.ingest.formats.sentinel1.containers import SWATHS, find_products,
 from sinkwatch.ingest.formats.sentinel1.orbit_files import best_files, find_orbit_files
 from sinkwatch.ingest.formats.sentinel1.overpass import start_of
 from sinkwatch.ingest.formats.sentinel1.reference import make_grid
-from sinkwatch.ingest.formats.tiled.passes import children, pass_entry, passes
+from sinkwatch.ingest.formats.tiled.passes import pass_entry, passes
 from sinkwatch.ingest.formats.tiled.survey import survey
 from sinkwatch.ingest.geometry import Grid
 from sinkwatch.values import Acquisition

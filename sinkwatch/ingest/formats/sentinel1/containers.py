@@ -19,10 +19,10 @@ from rasterio.windows import Window
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.files.faults import MachineFaultError
 from sinkwatch.ingest.files.zips import open_zip
-from sinkwatch.ingest.formats.base import Waiting
+from sinkwatch.ingest.formats.base import Waiting, children
 from sinkwatch.ingest.formats.sentinel1 import markup
 from sinkwatch.ingest.formats.sentinel1.annotation import Annotation, Burst, read_annotation
-from sinkwatch.ingest.formats.tiled.passes import Named, children, name_time
+from sinkwatch.ingest.formats.tiled.passes import Named, name_time
 from sinkwatch.ingest.gdal import open_raster, open_zipped_tiff
 from sinkwatch.values import Complexes
 

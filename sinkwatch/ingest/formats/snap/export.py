@@ -25,12 +25,12 @@ from sinkwatch.ingest.formats.snap.pairs import origin_on, time_of
 from sinkwatch.ingest.formats.snap.products import named_geometry
 from sinkwatch.ingest.formats.snap.removed import phase_left
 from sinkwatch.ingest.formats.stacks.frame import Frame, pair_on, without_phase
-from sinkwatch.ingest.formats.stacks.headers import children, date_in
+from sinkwatch.ingest.formats.stacks.headers import contents, date_in
 from sinkwatch.ingest.formats.stacks.layers import Flat, Placed, read_window
 from sinkwatch.ingest.formats.stacks.par import Par, read_par
 from sinkwatch.ingest.formats.stacks.terrain import Terrain, grid_on
-from sinkwatch.ingest.formats.stacks.window import cleaned, spread, without_voids
-from sinkwatch.ingest.geometry import Grid
+from sinkwatch.ingest.formats.stacks.window import spread
+from sinkwatch.ingest.geometry import Grid, cleaned, without_voids
 from sinkwatch.ingest.orbits import Orbit, to_ecef, to_radar
 from sinkwatch.ingest.orbits.earth import unit
 from sinkwatch.values import Acquisition, Complexes
@@ -52,7 +52,7 @@ class ExportInbox:
 
     def scan(self) -> Listing:
         inbox = self._track.inbox
-        pairs = [path for path in children(inbox / "diff0") if path.suffix == ".diff"]
+        pairs = [path for path in contents(inbox / "diff0") if path.suffix == ".diff"]
         references = {date_in(path.name) for path in pairs}
         by_secondary = {date_in(path.name.partition("_")[2]): path for path in pairs}
         entries, waiting = [], []
@@ -61,7 +61,7 @@ class ExportInbox:
             if pair := by_secondary.get(day):
                 paths += [pair, _header(pair), pair.with_suffix(".base")]
             elif day in references:
-                paths += [path for path in children(inbox / "geo") if path.is_file()]
+                paths += [path for path in contents(inbox / "geo") if path.is_file()]
             else:
                 waiting.append(Waiting(image, "its interferogram in diff0"))
                 continue
@@ -115,7 +115,7 @@ class ExportInbox:
             if product.frame.origin_of(frame) is None or terrain is None:
                 raise UserError(f"the geometry {product.path} is not on the grid of the export")
             return product.frame, terrain
-        files = children(self._track.inbox / "geo")
+        files = contents(self._track.inbox / "geo")
         layers = [
             Placed(Flat(path, frame.shape, ">f4", alone=True))
             for suffix in (".rdc", ".lon", ".lat")
@@ -127,7 +127,7 @@ class ExportInbox:
 
 
 def images_in(folder: Path) -> list[Path]:
-    found = children(folder / "rslc")
+    found = contents(folder / "rslc")
     return [path for path in found if path.suffix == ".rslc" and date_in(path.name)]
 
 

@@ -25,7 +25,7 @@ from sinkwatch.ingest.formats.base import (
 from sinkwatch.ingest.formats.snap.dimap import Image, NoStackError, Product, read_product
 from sinkwatch.ingest.formats.snap.pairs import NEEDS_HEIGHTS, origin_on, secondary_of, time_of
 from sinkwatch.ingest.formats.stacks.frame import Frame, pair_on, without_phase
-from sinkwatch.ingest.formats.stacks.headers import children
+from sinkwatch.ingest.formats.stacks.headers import contents
 from sinkwatch.ingest.formats.stacks.layers import read_window
 from sinkwatch.ingest.formats.stacks.terrain import Terrain, grid_on, users_dem
 from sinkwatch.ingest.geometry import Grid
@@ -185,8 +185,8 @@ class ProductInbox:
 
 def headers_in(folder: Path) -> list[Path]:
     """In the folder and its sub-folders, as snap2stamps has coreg and ifg side by side."""
-    top = children(folder)
-    lower = (path for sub in top if sub.suffix != ".data" for path in children(sub))
+    top = contents(folder)
+    lower = (path for sub in top if sub.suffix != ".data" for path in contents(sub))
     return [path for path in (*top, *lower) if path.suffix.lower() == ".dim" and path.is_file()]
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from sinkwatch import config
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.formats.base import NoGridYetError, Recognised
+from sinkwatch.ingest.formats.problems import dates_and_problems
 from sinkwatch.ingest.formats.snap.dimap import Product
 from sinkwatch.ingest.formats.snap.export import ExportInbox, is_export
 from sinkwatch.ingest.formats.snap.pairs import NEEDS_HEIGHTS
@@ -15,9 +16,9 @@ from sinkwatch.ingest.formats.snap.products import (
     terrain_for,
 )
 from sinkwatch.ingest.formats.stacks.frame import Frame
-from sinkwatch.ingest.formats.stacks.headers import children
+from sinkwatch.ingest.formats.stacks.headers import contents
 from sinkwatch.ingest.formats.stacks.par import read_par
-from sinkwatch.ingest.formats.stacks.survey import dates_and_problems, needs_area, supply
+from sinkwatch.ingest.formats.stacks.survey import needs_area, supply
 from sinkwatch.ingest.formats.stacks.terrain import footprint
 
 ONLY_INTERFEROGRAMS = (
@@ -32,13 +33,13 @@ def recognise(folder: Path) -> list[Recognised]:
     headers = headers_in(folder)
     if any(path.parent == folder for path in headers):
         # Without a date, it is claimed only to say why, and only if it can be nothing else.
-        track, others = _products(folder), {p.suffix for p in children(folder)} - {".dim", ".data"}
+        track, others = _products(folder), {p.suffix for p in contents(folder)} - {".dim", ".data"}
         return [track] if track.times or not others else []
     # In sub-folders: the steps of one stack, an export beside them, or several tracks.
     stacks = {(product.day, product.swath) for product in products_in(folder)}
     if len(stacks) != 1:
         return []
-    exports = [_export(path) for path in children(folder) if is_export(path)]
+    exports = [_export(path) for path in contents(folder) if is_export(path)]
     is_spread = len({path.parent for path in headers}) > 1
     return exports or ([_products(folder)] if is_spread else [])
 
@@ -50,7 +51,7 @@ def _track(folder: Path, geometry: Path | None = None) -> config.Track:
 def _products(folder: Path) -> Recognised:
     inbox = ProductInbox(_track(folder))
     listing = inbox.scan()
-    times, warnings = dates_and_problems(inbox, listing)
+    times, warnings = dates_and_problems(inbox.peek, listing)
     references = inbox.references(listing.entries)
     if not references:
         return Recognised("snap", folder, times, warnings=warnings)
@@ -72,7 +73,7 @@ def _products(folder: Path) -> Recognised:
 def _export(folder: Path) -> Recognised:
     inbox = ExportInbox(_track(folder))
     listing = inbox.scan()
-    times, warnings = dates_and_problems(inbox, listing)
+    times, warnings = dates_and_problems(inbox.peek, listing)
     settings: dict[str, Path] = {}
     try:
         if not listing.entries:

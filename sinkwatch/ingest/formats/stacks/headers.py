@@ -7,20 +7,11 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from sinkwatch.errors import RefusedFileError
-from sinkwatch.ingest.files.faults import file_start
 from sinkwatch.ingest.files.markup import parse_xml
-from sinkwatch.ingest.formats.base import is_temporary
+from sinkwatch.ingest.formats.base import children
 from sinkwatch.limits import MAX_HEADER_BYTES
 from sinkwatch.machine import raise_if_machine_fault, unreadable
-from sinkwatch.text import TextError, read_text
-
-
-def header_text(path: Path) -> str:
-    file_start(path)
-    try:
-        return read_text(path)
-    except TextError as error:
-        raise RefusedFileError(path, str(error)) from error
+from sinkwatch.text import TextError
 
 
 def header_xml(path: Path) -> Element:
@@ -43,10 +34,10 @@ def date_in(name: str) -> date | None:
     return None
 
 
-def children(folder: Path) -> list[Path]:
-    """By name, without temporary ones; none if it is no folder that can be listed."""
+def contents(folder: Path) -> list[Path]:
+    """Its `children`; none if it is no folder that can be listed."""
     try:
-        return sorted(path for path in folder.iterdir() if not is_temporary(path.name))
+        return children(folder)
     except OSError as error:
         raise_if_machine_fault(error, folder)
         return []
@@ -54,7 +45,7 @@ def children(folder: Path) -> list[Path]:
 
 def below(folder: Path, depth: int) -> Iterator[Path]:
     """What the folder holds, down to `depth` sub-folders."""
-    for path in children(folder):
+    for path in contents(folder):
         yield path
         if depth:
             yield from below(path, depth - 1)

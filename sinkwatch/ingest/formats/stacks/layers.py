@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sinkwatch.errors import RefusedFileError
-from sinkwatch.ingest.files.faults import file_start
-from sinkwatch.ingest.formats.stacks.headers import header_text
+from sinkwatch.ingest.files.faults import file_start, file_text
 from sinkwatch.ingest.gdal import check_sides
 from sinkwatch.ingest.geometry import Grid
 from sinkwatch.machine import unreadable
@@ -181,7 +180,7 @@ def interleaved(
 
 
 def envi_layer(path: Path, header: Path, band: int = 0) -> Flat:
-    pairs = (line.partition("=") for line in header_text(header).splitlines())
+    pairs = (line.partition("=") for line in file_text(header).splitlines())
     keys = {key.strip().lower(): value.strip() for key, _, value in pairs}
     try:
         shape = int(keys["lines"]), int(keys["samples"])

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from sinkwatch.errors import RefusedFileError
+from sinkwatch.ingest.files.faults import file_text
 from sinkwatch.ingest.formats.stacks.frame import Frame
-from sinkwatch.ingest.formats.stacks.headers import header_text
 from sinkwatch.ingest.formats.stacks.layers import Flat, Shape
 from sinkwatch.ingest.orbits import SPEED_OF_LIGHT_M_S, Orbit
 from sinkwatch.ingest.orbits.orbit import MIN_VECTORS
@@ -109,5 +109,5 @@ class Par:
 
 
 def read_par(path: Path) -> Par:
-    lines = (line.partition(":") for line in header_text(path).splitlines())
+    lines = (line.partition(":") for line in file_text(path).splitlines())
     return Par(path, {key.strip().lower(): value.strip() for key, colon, value in lines if colon})

@@ -11,14 +11,8 @@ from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.areas import Area, Box
 from sinkwatch.ingest.formats.stacks.frame import Frame
 from sinkwatch.ingest.formats.stacks.layers import Placed
-from sinkwatch.ingest.formats.stacks.window import (
-    cleaned,
-    extent_on_ground,
-    find_window,
-    make_geometry,
-    without_voids,
-)
-from sinkwatch.ingest.geometry import Grid
+from sinkwatch.ingest.formats.stacks.window import extent_on_ground, find_window, make_geometry
+from sinkwatch.ingest.geometry import Grid, cleaned, without_voids
 from sinkwatch.ingest.orbits import Dem, read_dem, to_geodetic, to_terrain, viewing
 from sinkwatch.values import Floats, Ints
 

@@ -8,7 +8,10 @@ import numpy as np
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.areas import Area, Box, extent_of, no_overlap
 from sinkwatch.ingest.formats.stacks.layers import Shape
-from sinkwatch.ingest.geometry import MAX_ANGLE_DEG, MAX_HEIGHT_M, MIN_HEIGHT_M, check_window
+from sinkwatch.ingest.geometry import (
+    check_window,
+    cleaned,
+)
 from sinkwatch.limits import MAX_STACK_PIXELS
 from sinkwatch.values import Floats, Geometry, Ints, Mask
 
@@ -43,17 +46,6 @@ def find_window(
 
 def extent_on_ground(shape: Shape, positions: Positions, source: Path) -> Box:
     return _extent(*_sample(shape, positions, source)[2:])
-
-
-def cleaned(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
-    """With NaN for the pixels that a processor could not place: it writes 0, 0 or -999."""
-    known = (np.abs(lon) <= MAX_ANGLE_DEG) & (np.abs(lat) <= 90) & ((lon != 0) | (lat != 0))
-    lon = np.where(lon > 180, lon - 360, lon)
-    return np.where(known, lon, np.nan), np.where(known, lat, np.nan)
-
-
-def without_voids(height_m: Floats) -> Floats:
-    return np.where((height_m >= MIN_HEIGHT_M) & (height_m <= MAX_HEIGHT_M), height_m, np.nan)
 
 
 def make_geometry(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from sinkwatch.ingest.formats.base import Entry, is_temporary, make_entry, stat_files
+from sinkwatch.ingest.formats.base import Entry, make_entry, stat_files
 
 # One pass crosses a continent in less; the satellite's next comes 99 minutes later.
 SAME_PASS = timedelta(minutes=20)
@@ -30,10 +30,6 @@ def name_time(text: str) -> datetime | None:
         return datetime.fromisoformat(text).replace(tzinfo=UTC)
     except ValueError:
         return None
-
-
-def children(folder: Path) -> list[Path]:
-    return [path for path in sorted(folder.iterdir()) if not is_temporary(path.name)]
 
 
 def passes(products: Iterable[Named], relative_orbit: int | None) -> list[list[Named]]:

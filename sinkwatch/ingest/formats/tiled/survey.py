@@ -6,8 +6,8 @@ from pathlib import Path
 
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.areas import Box
-from sinkwatch.ingest.formats.base import Recognised
-from sinkwatch.ingest.formats.tiled.passes import Named, children, passes
+from sinkwatch.ingest.formats.base import Recognised, children
+from sinkwatch.ingest.formats.tiled.passes import Named, passes
 
 # A product's direction of flight, as a word, and its extent.
 Describe = Callable[[Path], tuple[str, Box]]

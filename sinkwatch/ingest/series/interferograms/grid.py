@@ -5,18 +5,16 @@ from pathlib import Path
 
 import numpy as np
 from pyproj import Transformer
-from rasterio import Affine
 from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.areas import Area, Box, no_overlap
+from sinkwatch.ingest.crs import WGS84, apply_affine
 from sinkwatch.ingest.gdal import open_raster
 from sinkwatch.ingest.store.files import read_file, write_file
 from sinkwatch.limits import MAX_PAIR_PIXELS, MAX_PRODUCT_PIXELS
 from sinkwatch.values import Floats, Mask
-
-_DEGREES = "EPSG:4326"
 
 
 @dataclass(frozen=True)
@@ -51,13 +49,13 @@ def make_grid(phase: Path, height: Path | None, area: Area | None) -> MapGrid:
     if area is not None:
         west, south, east, north = to_map.transform_bounds(*area.outline.bounds)
         x, y = np.array([west, west, east, east]), np.array([south, north, south, north])
-        corners = np.nan_to_num(_apply(~transform, x, y))
+        corners = np.nan_to_num(apply_affine(~transform, x, y))
         first, last = np.clip([np.floor(corners.min(1)), np.ceil(corners.max(1))], 0, last)
     if (pixels := int(np.prod(last - first))) > MAX_PAIR_PIXELS:
         cause = f"has {pixels:,} pixels, over {MAX_PAIR_PIXELS:,}; set a smaller [site] area"
         raise RefusedFileError(phase, cause)
     col, row = np.meshgrid(*(np.arange(a, b) + 0.5 for a, b in zip(first, last, strict=True)))
-    x, y = _apply(transform, col, row)
+    x, y = apply_affine(transform, col, row)
     lon, lat = to_map.transform(x, y, direction="INVERSE")
     inside = np.ones(lon.shape, bool) if area is None else area.covers(lon, lat)
     if area is not None and not inside.any():
@@ -80,7 +78,7 @@ def read_onto(grid: MapGrid, path: Path, byte_scale: float | None = 1.0) -> Floa
                 path, "is a picture or has several bands; it needs one of values"
             )
         x, y = _from_degrees(dataset, path).transform(grid.lon, grid.lat)
-        col, row = np.floor(_apply(~dataset.transform, x, y))
+        col, row = np.floor(apply_affine(~dataset.transform, x, y))
         held = grid.inside & (col >= 0) & (col < dataset.width)
         held &= (row >= 0) & (row < dataset.height)
         if not held.any():
@@ -96,12 +94,7 @@ def read_onto(grid: MapGrid, path: Path, byte_scale: float | None = 1.0) -> Floa
     return values * byte_scale if is_bytes and byte_scale else values
 
 
-def _apply(transform: Affine, x: Floats, y: Floats) -> Floats:
-    a, b, c, d, e, f = transform[:6]
-    return np.array([a * x + b * y + c, d * x + e * y + f])
-
-
 def _from_degrees(dataset: DatasetReader, path: Path) -> Transformer:
     if not dataset.crs:
         raise RefusedFileError(path, "has no map projection; geocode it")
-    return Transformer.from_crs(_DEGREES, dataset.crs.to_wkt(), always_xy=True)
+    return Transformer.from_crs(WGS84, dataset.crs.to_wkt(), always_xy=True)

@@ -11,6 +11,7 @@ from typing import IO
 
 import numpy as np
 
+from sinkwatch.config.fields import SENTINEL_1_WAVELENGTH_M
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.files.faults import MachineFaultError
 from sinkwatch.ingest.files.zips import open_zip
@@ -43,7 +44,7 @@ from sinkwatch.ingest.series.interferograms.products import (
 )
 from sinkwatch.ingest.series.interferograms.unwrapping import unwrap
 from sinkwatch.ingest.series.store import Part, Parts, Series
-from sinkwatch.ingest.series.viewing import SENTINEL_1_WAVELENGTH_M, Stated
+from sinkwatch.ingest.series.viewing import Stated
 from sinkwatch.limits import MAX_PAIR_PIXELS
 from sinkwatch.values import Floats
 

@@ -8,14 +8,13 @@ from datetime import datetime, time, timedelta
 import numpy as np
 from scipy.constants import speed_of_light
 
-from sinkwatch.config.fields import MAX_WAVELENGTH_M, MIN_WAVELENGTH_M
+from sinkwatch.config.fields import MAX_WAVELENGTH_M, MIN_WAVELENGTH_M, SENTINEL_1_WAVELENGTH_M
 from sinkwatch.errors import RefusedFileError
-from sinkwatch.ingest.files.faults import file_start
+from sinkwatch.ingest.files.faults import file_text
 from sinkwatch.ingest.gdal import open_raster
 from sinkwatch.ingest.series.interferograms.grid import MapGrid, read_onto
 from sinkwatch.ingest.series.interferograms.products import Dates, Product
-from sinkwatch.ingest.series.viewing import SENTINEL_1_WAVELENGTH_M, angles_of, mean_heading_deg
-from sinkwatch.text import TextError, read_text
+from sinkwatch.ingest.series.viewing import angles_of, mean_heading_deg
 from sinkwatch.values import Floats
 
 Fields = dict[str, str]
@@ -94,11 +93,7 @@ def _key(text: str) -> str:
 def _fields(product: Product, role: str) -> Fields:
     if role not in product.files:
         return {}
-    file_start(product.files[role])
-    try:
-        text = read_text(product.files[role])
-    except TextError as error:
-        raise RefusedFileError(product.files[role], str(error)) from error
+    text = file_text(product.files[role])
     return {_key(key): value for key, value in re.findall(r"(?m)^([^:=\n]+)[:=][ \t]*(\S+)", text)}
 
 

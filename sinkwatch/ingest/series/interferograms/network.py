@@ -4,11 +4,12 @@ from datetime import date, datetime
 
 import numpy as np
 
+from sinkwatch.config.fields import SENTINEL_1_WAVELENGTH_M
 from sinkwatch.ingest.series.interferograms.grid import load_grid
 from sinkwatch.ingest.series.interferograms.inversion import Network, invert, pieces_of
 from sinkwatch.ingest.series.interferograms.metadata import angles_on
 from sinkwatch.ingest.series.store import Parts, Series
-from sinkwatch.ingest.series.viewing import SENTINEL_1_WAVELENGTH_M, Places, Stated, make_geometry
+from sinkwatch.ingest.series.viewing import Places, Stated, make_geometry
 from sinkwatch.values import Floats
 
 GRID_FILE = "grid.npz"

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from difflib import SequenceMatcher
 from pathlib import Path
 
-from sinkwatch.ingest.formats.base import is_temporary
+from sinkwatch.ingest.formats.base import children
 
 # Reaches FRAME/interferograms/PAIR/file.
 MAX_DEPTH = 2
@@ -52,9 +52,7 @@ class Product:
 
 
 def walk(folder: Path, depth: int = MAX_DEPTH) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()):
-        if is_temporary(path.name):
-            continue
+    for path in children(folder):
         if not path.is_dir():
             yield path
         elif depth and os.access(path, os.R_OK | os.X_OK):

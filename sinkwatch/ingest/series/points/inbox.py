@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from sinkwatch.config.fields import SENTINEL_1_WAVELENGTH_M
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest.formats.base import (
     Entry,
     Listing,
     Recognised,
-    is_temporary,
+    children,
     make_entry,
     stat_files,
     unchanged,
@@ -21,7 +22,7 @@ from sinkwatch.ingest.series import viewing
 from sinkwatch.ingest.series.points.releases import compose, times_of
 from sinkwatch.ingest.series.points.table import TABLE_SUFFIXES, Table, read_table
 from sinkwatch.ingest.series.store import Part, Parts, Series
-from sinkwatch.ingest.series.viewing import SENTINEL_1_WAVELENGTH_M, Stated
+from sinkwatch.ingest.series.viewing import Stated
 
 # Enough of a file to tell how the radar looked.
 SAMPLE_ROWS = 100
@@ -112,9 +113,9 @@ def _track(
 def _tables(folder: Path) -> list[Path]:
     return [
         path
-        for path in sorted(folder.iterdir())
+        for path in children(folder)
         if path.suffix.lower() in (*TABLE_SUFFIXES, ".zip")
-        and not (is_temporary(path.name) or _EGMS_ORTHO.match(path.name) or _NOTES.match(path.name))
+        and not (_EGMS_ORTHO.match(path.name) or _NOTES.match(path.name))
         and path.is_file()
     ]
 

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import Geod
 
+from sinkwatch.config.fields import SENTINEL_1_WAVELENGTH_M
 from sinkwatch.ingest.series.store import REGISTER_FILE, Part, Parts, Series
-from sinkwatch.ingest.series.viewing import SENTINEL_1_WAVELENGTH_M, Places, Stated, make_geometry
+from sinkwatch.ingest.series.viewing import Places, Stated, make_geometry
 from sinkwatch.ingest.store.files import read_file, write_file
 from sinkwatch.values import Floats, Ints
 
