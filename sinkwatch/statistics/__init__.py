@@ -1,1 +1,1 @@
-"""Arrays to the figures that describe a site. Time runs along the last axis; a gap is NaN."""
+"""Arrays to the figures that describe them. Time runs along the last axis; a gap is NaN."""

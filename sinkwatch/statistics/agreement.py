@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from sinkwatch.statistics.distribution import correlation, rms, robust_std, row_means
+from sinkwatch.statistics.distribution import correlation, rms, row_means
+from sinkwatch.statistics.robust import robust_std
 from sinkwatch.statistics.trends import MIN_VALUES, fit_trends
 from sinkwatch.values import Floats, Ints
 

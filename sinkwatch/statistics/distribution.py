@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sinkwatch.statistics.robust import robust_std
 from sinkwatch.values import Floats, Ints
 
-MAD_TO_STD = 1.4826
 MOST_BINS = 60
 # A few wild values must not squeeze all the others into one bar.
 TAIL_PERCENT = 0.1
@@ -53,10 +53,6 @@ def histogram(values: Floats, least_width: float) -> tuple[Floats, Ints]:
     width = next(step * power for step in (1, 2, 5, 10) if step * power >= width)
     edges = width * np.arange(np.floor(low / width), np.floor(high / width) + 2)
     return edges, np.histogram(np.clip(values.astype(float), edges[0], edges[-1]), edges)[0]
-
-
-def robust_std(values: Floats) -> float:
-    return float(MAD_TO_STD * np.median(np.abs(values - np.median(values))))
 
 
 def rms(values: ArrayLike) -> float:

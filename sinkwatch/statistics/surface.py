@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from sinkwatch.statistics.distribution import MAD_TO_STD
+from sinkwatch.statistics.robust import MAD_TO_STD
 from sinkwatch.values import Floats, Mask
 
 SurfaceKind = Literal["plane", "bilinear"]

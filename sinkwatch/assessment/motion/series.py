@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sinkwatch.statistics.robust import MAD_TO_STD as MAD_TO_STD
+from sinkwatch.statistics.robust import median as median
 from sinkwatch.values import Floats, Mask
 
-MAD_TO_STD = 1.4826
 # Noise alone reaches this in one of 15,000 values, and a site has many values.
 SIGNIFICANT_STD = 4.0
 # A season is the shortest span in which passes 12 days apart give a rate; noisy series need more.
@@ -15,18 +16,6 @@ VELOCITY_WINDOWS_DAYS = (90.0, 180.0, 360.0)
 SAME_RATE_STD = 2.5
 # Fewer values, or a shorter span, make a rate out of a single step.
 MIN_VELOCITY_VALUES, MIN_VELOCITY_DAYS = 4, 30.0
-
-
-def median(values: Floats, axis: int = -1) -> Floats:
-    """Like `nanmedian`, but quick on short rows, and silent on empty ones."""
-    ordered = np.sort(values if axis == -1 else np.moveaxis(values, axis, -1))
-    *shape, length = ordered.shape
-    if not length:
-        return np.full(shape, np.nan)
-    ordered = ordered.reshape(-1, length)
-    count, rows = np.isfinite(ordered).sum(1), np.arange(len(ordered))
-    low, high = ordered[rows, np.maximum(count - 1, 0) // 2], ordered[rows, count // 2]
-    return np.asarray((low + high) / 2).reshape(shape)
 
 
 def first_values(known: Mask, count: int) -> Mask:

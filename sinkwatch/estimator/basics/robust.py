@@ -3,6 +3,7 @@
 import numpy as np
 
 from sinkwatch.estimator.basics.compiled import kernel
+from sinkwatch.statistics import robust
 from sinkwatch.values import Floats
 
 
@@ -53,6 +54,4 @@ def or_zero(values: Floats) -> Floats:
 
 def known_median(values: Floats) -> Floats:
     """Along the second axis, of the values that are not NaN. NaN, without a warning, for none."""
-    ordered, count = np.sort(values, axis=1), np.isfinite(values).sum(1, keepdims=True)
-    low, high = (np.take_along_axis(ordered, at, axis=1) for at in ((count - 1) // 2, count // 2))
-    return np.asarray((low + high)[:, 0] / 2)
+    return robust.median(values, axis=1)
