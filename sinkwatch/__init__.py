@@ -1,7 +1,7 @@
 """Continuous persistent-scatterer InSAR monitoring.
 
-The public surface is the command, site.toml, the exports, the SQL views and the HTTP routes.
-The modules of this package are internal.
+The public surface is the command, site.toml, the exports, the SQL views, the HTTP routes and the
+names in `sinkwatch.pair.__all__`. All other modules and names are internal.
 """
 
 __version__ = "0.1.0"

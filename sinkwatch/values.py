@@ -18,6 +18,9 @@ Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Window = tuple[slice, slice]  # rows and columns
 
+YEAR_DAYS = 365.25
+YEAR_S = YEAR_DAYS * 86_400
+
 # What a point's linear model multiplies, in the order of `SceneReport.terms` and
 # `Points.correction`.
 TERMS = ("offset", "years", "bperp_m", "warming_k", "annual_cos", "annual_sin")
@@ -45,6 +48,11 @@ AlertKind = Literal[
 UNITS = {"settlement": "mm", "velocity": "mm/yr", "tilt": "mm/m"}
 AlertState = Literal["provisional", "confirmed", "retracted", "resolved"]
 AlertLevel = Literal["amber", "red"]
+
+
+def cycle_mm(wavelength_m: float) -> float:
+    """The motion that turns the phase once: half a wavelength."""
+    return 500 * wavelength_m
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from sinkwatch import __version__
 from sinkwatch.backup.moment import is_stored
+from sinkwatch.config.models import STATE_NAME
 from sinkwatch.db.dump import BLOCK_BYTES, Layout
 from sinkwatch.db.migrations import revisions
 from sinkwatch.errors import UserError
@@ -21,7 +22,6 @@ from sinkwatch.errors import UserError
 FORMAT_VERSION = 1
 MANIFEST = "sinkwatch-backup.json"
 SITE, TABLES = "site/", "tables/"
-STATE = "state"
 # It takes some 200 bytes for each file.
 MAX_MANIFEST_BYTES = 64 * 2**20
 
@@ -79,7 +79,7 @@ class Reader:
         for name in self.site_files():
             top, _, rest = name.partition("/")
             climbs = {"", ".", ".."} & set(name.split("/")) or "\0" in name
-            if climbs or (top == STATE and not is_stored(rest)):
+            if climbs or (top == STATE_NAME and not is_stored(rest)):
                 raise UserError(f"{path} is refused: {name!r} is no place for a site's file.")
 
     def site_files(self) -> list[str]:

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from sinkwatch.backup.container import SITE, STATE, TABLES, Reader, reading
+from sinkwatch.backup.container import SITE, TABLES, Reader, reading
 from sinkwatch.backup.moment import stored_files
 from sinkwatch.config import CONFIG_NAME, Site
 from sinkwatch.config.load import database_url
+from sinkwatch.config.models import CREDENTIALS_NAME, STATE_NAME
 from sinkwatch.db import dump
 from sinkwatch.db.connect import open_database
 from sinkwatch.errors import UnavailableError, UserError
@@ -33,7 +34,7 @@ def restore(folder: Path, source: Path) -> Restored:
             names = backup.site_files()
             kept = [name for name in names if os.path.lexists(folder / name)]
             _unpack(backup, draft)
-            with open_database(folder / STATE, url, migrated=False) as database:
+            with open_database(folder / STATE_NAME, url, migrated=False) as database:
                 with database.engine.begin() as connection:
                     layout = backup.manifest.database
                     dump.load(connection, layout, lambda table: backup.blocks(TABLES + table))
@@ -46,7 +47,7 @@ def restore(folder: Path, source: Path) -> Restored:
 @contextmanager
 def _workspace(folder: Path) -> Iterator[Path]:
     """A folder on the state's own disk. If nothing comes of it, what was made for it is removed."""
-    state = folder / STATE
+    state = folder / STATE_NAME
     made = next((path for path in (folder, state) if not path.exists()), None)
     state.mkdir(parents=True, exist_ok=True)
     with open_private(state / RUN_LOCK) as lock:
@@ -69,7 +70,7 @@ def _unpack(backup: Reader, draft: Path) -> None:
         path = draft / name
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("xb") as file:
-            if name == "credentials.json":
+            if name == CREDENTIALS_NAME:
                 path.chmod(0o600)
             file.writelines(backup.blocks(SITE + name))
             file.flush()

@@ -10,10 +10,11 @@ from typing import BinaryIO
 
 from sqlalchemy import Engine
 
-from sinkwatch.backup.container import SITE, STATE, TABLES, Writer, is_backup
+from sinkwatch.backup.container import SITE, TABLES, Writer, is_backup
 from sinkwatch.backup.moment import HeldFiles, one_moment
 from sinkwatch.backup.settings import portable_settings
 from sinkwatch.config import CONFIG_NAME, DATABASE_URL_VARIABLE, Site
+from sinkwatch.config.models import STATE_NAME
 from sinkwatch.db import dump
 from sinkwatch.db.connect import open_database
 from sinkwatch.drafts import drafting
@@ -61,7 +62,7 @@ def _write(site: Site, engine: Engine, file: BinaryIO) -> None:
                 with closing(dump.read_table(connection, table, columns)) as blocks:
                     writer.add(TABLES + table, blocks)
         for name, descriptor in sorted(held.descriptors.items()):
-            writer.add(f"{SITE}{STATE}/{name}", _blocks(descriptor))
+            writer.add(f"{SITE}{STATE_NAME}/{name}", _blocks(descriptor))
         for name, path in settings.files.items():
             with path.open("rb") as source:
                 writer.add(SITE + name, _blocks(source.fileno()))

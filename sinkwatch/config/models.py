@@ -32,6 +32,9 @@ MIN_STUCK_SECONDS = 2.0
 # As wide as the overlap between two tiles.
 SMALLEST_TILE_M = 1000
 
+# Beside site.toml.
+CREDENTIALS_NAME, STATE_NAME = "credentials.json", "state"
+
 Frequency = Literal["daily", "weekly", "monthly", "quarterly"]
 
 
@@ -241,9 +244,9 @@ class Site(Table):
     @property
     def credentials_file(self) -> Path:
         """Outside the state folder, so that starting afresh does not open the dashboard to all."""
-        return self._folder / "credentials.json"
+        return self._folder / CREDENTIALS_NAME
 
     @property
     def state_folder(self) -> Path:
         """Holds all that the daemon writes, apart from an external database."""
-        return self._folder / "state"
+        return self._folder / STATE_NAME

@@ -27,7 +27,7 @@ class Frame(NamedTuple):
     def metres(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
         """Rows of east and north."""
         east = np.radians(unwrapped(np.asarray(lon, float), self.lon) - self.lon)
-        return self.radius_m * np.column_stack([east, _mercator(lat) - _mercator(self.lat)])
+        return self.radius_m * np.column_stack([east, mercator(lat) - mercator(self.lat)])
 
     def corners(self, box: Box) -> Floats:
         """South-west, then north-east."""
@@ -58,7 +58,7 @@ def grown(box: Box, share: float) -> Box:
 
 def tiles(template: str, box: Box) -> Sequence[tuple[str, Box]]:
     """The addresses and places of the XYZ tiles that cover a box."""
-    top, bottom = np.clip(0.5 - _mercator([box.north, box.south]) / (2 * np.pi), 0, 1)
+    top, bottom = np.clip(0.5 - mercator([box.north, box.south]) / (2 * np.pi), 0, 1)
     left, right = box.west / 360 + 0.5, box.east / 360 + 0.5
     zoom = round(np.log2(TILES_ACROSS / max(right - left, bottom - top)))
     zoom = int(np.clip(zoom, 0, MAX_TILE_ZOOM))
@@ -75,5 +75,6 @@ def tiles(template: str, box: Box) -> Sequence[tuple[str, Box]]:
     return found
 
 
-def _mercator(lat: ArrayLike) -> Floats:
+def mercator(lat: ArrayLike) -> Floats:
+    """Northings on a globe of radius 1."""
     return np.asarray(np.arcsinh(np.tan(np.radians(lat))))

@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime
 from sinkwatch.db.alerts import AlertChange
 from sinkwatch.db.assessed.summaries import Section
 from sinkwatch.db.browse.alerts import Alert
+from sinkwatch.values import YEAR_DAYS
 from sinkwatch.words import counted as counted
 
 UNKNOWN = "–"
@@ -123,7 +124,7 @@ def age(time: datetime) -> str:
     days = (datetime.now(UTC).date() - time.astimezone(UTC).date()).days
     if days <= 0:
         return "Today" if days == 0 else "In the future"
-    return f"{counted(days, 'day')} ago" if days < 730 else f"{days / 365.25:.1f} years ago"
+    return f"{counted(days, 'day')} ago" if days < 730 else f"{days / YEAR_DAYS:.1f} years ago"
 
 
 def compass(bearing_deg: float) -> str:
@@ -142,7 +143,12 @@ def number(value: float | None, decimals: int = 1, *, signed: bool = False) -> s
 
 
 def amount(
-    value: float | None, unit: str, std: float | None = None, signed: bool = True, decimals: int = 1
+    value: float | None,
+    unit: str,
+    std: float | None = None,
+    *,
+    signed: bool = True,
+    decimals: int = 1,
 ) -> str:
     """Such as `−3.2 ± 0.4 mm/yr`."""
     if value is None or math.isnan(value):

@@ -7,7 +7,6 @@ import numpy as np
 from sinkwatch.statistics.distribution import correlation, rms, row_means
 from sinkwatch.values import Floats, Ints
 
-YEAR_S = 365.25 * 86400
 MIN_VALUES = 6
 # A series that covers less of the passes may not tell its trend from the season.
 MIN_SHARE_OF_PASSES = 0.5

@@ -8,6 +8,7 @@ from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import MemoryFile
 from scipy import ndimage
 
+from sinkwatch.display.frame import mercator, unwrapped
 from sinkwatch.ingest.areas import Box, extent_of
 from sinkwatch.ingest.store.equalise import sample_positions
 from sinkwatch.ingest.store.strips import row_bands
@@ -27,7 +28,7 @@ def north_up(values: Floats, geometry: Geometry, max_side_pixels: int) -> tuple[
     shape = int((top - bottom) / cell) + 1, int((right - west) / cell) + 1
     total, count = np.zeros((2, *shape), np.float32)
     for lon, lat, known in _known(values, geometry):
-        x, y = _mercator_x(lon, middle), _mercator_y(lat)
+        x, y = unwrapped(lon, middle), _mercator_y(lat)
         index = ((top - y) / cell).astype(int) * shape[1] + ((x - west) / cell).astype(int)
         np.add.at(total.ravel(), index, known.astype(np.float32, copy=False))
         np.add.at(count.ravel(), index, np.float32(1))
@@ -70,13 +71,8 @@ def _encoded(bands: Ints) -> bytes:
         return bytes(memory.read())
 
 
-def _mercator_x(lon: Floats, middle: float) -> Floats:
-    """In degrees, continued across the antimeridian from the `middle` longitude."""
-    return np.asarray(lon - 360 * np.round((lon - middle) / 360))
-
-
 def _mercator_y(lat: Floats) -> Floats:
-    return np.asarray(np.degrees(np.arcsinh(np.tan(np.radians(lat)))))
+    return np.asarray(np.degrees(mercator(lat)))
 
 
 def _known(values: Floats, geometry: Geometry) -> Iterator[tuple[Floats, Floats, Floats]]:
@@ -88,7 +84,7 @@ def _known(values: Floats, geometry: Geometry) -> Iterator[tuple[Floats, Floats,
 
 
 def _bounds(values: Floats, geometry: Geometry, middle: float) -> Box:
-    extents = [extent_of(_mercator_x(lon, middle), lat) for lon, lat, _ in _known(values, geometry)]
+    extents = [extent_of(unwrapped(lon, middle), lat) for lon, lat, _ in _known(values, geometry)]
     x, lat = np.reshape(extents, (-1, 2)).T
     return extent_of(x, _mercator_y(lat))
 
@@ -97,9 +93,9 @@ def _spacing(values: Floats, geometry: Geometry, middle: float) -> list[float]:
     """The usual step from a known pixel to the next row and column, where there are any."""
     row, col = np.divmod(sample_positions(np.isfinite(values)), values.shape[1])
     lon, lat, spacing = geometry.lon, geometry.lat, []
-    x, y = _mercator_x(lon[row, col], middle), _mercator_y(lat[row, col])
+    x, y = unwrapped(lon[row, col], middle), _mercator_y(lat[row, col])
     for before in (np.maximum(row - 1, 0), col), (row, np.maximum(col - 1, 0)):
-        steps = np.hypot(x - _mercator_x(lon[before], middle), y - _mercator_y(lat[before]))
+        steps = np.hypot(x - unwrapped(lon[before], middle), y - _mercator_y(lat[before]))
         if (steps > 0).any():
             spacing.append(float(np.median(steps[steps > 0])))
     return spacing or [1e-4]

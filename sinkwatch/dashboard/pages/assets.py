@@ -61,7 +61,10 @@ def _figures(asset: Asset, state: AssetState) -> Child:
     ]
     gauges = {
         name: html.Span(
-            [html.Strong(text.amount(value, unit, std, name != "Tilt")), _levels(levels, unit)]
+            [
+                html.Strong(text.amount(value, unit, std, signed=name != "Tilt")),
+                _levels(levels, unit),
+            ]
         )
         for name, value, std, unit, levels in values
     }

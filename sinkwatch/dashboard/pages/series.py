@@ -115,7 +115,9 @@ def _facts(point: Point, linearity: float) -> Child:
             "Line-of-sight velocity": velocity,
             "Linearity r": text.number(linearity, 2, signed=True),
             "Total": text.amount(point.displacement_mm, "mm"),
-            "Above ground": text.amount(point.dem_error_m, "m", point.dem_error_std_m, False),
+            "Above ground": text.amount(
+                point.dem_error_m, "m", point.dem_error_std_m, signed=False
+            ),
             "Quality, 0 to 1": text.number(point.coherence, 2),
             "Smallest step seen": text.amount(point.detectable_step_mm, "mm", signed=False),
         }

@@ -11,8 +11,8 @@ from sinkwatch.db.assessed.series import Pass, read_values
 from sinkwatch.db.browse import points
 from sinkwatch.db.browse.points import Point, Series, Times, as_times
 from sinkwatch.db.pictures import read_survey
-from sinkwatch.statistics.trends import YEAR_S, fit_trends
-from sinkwatch.values import TERMS, Floats, Ints, Mask
+from sinkwatch.statistics.trends import fit_trends
+from sinkwatch.values import TERMS, YEAR_S, Floats, Ints, Mask, cycle_mm
 
 ZERO_VALUES = 3  # as for trigger levels
 BAND_PERCENTILES = (10, 90)
@@ -51,7 +51,7 @@ def of_point(connection: Connection, point: Point, vertical: bool) -> Curve:
         scale,
         gain * series.los_std_mm,
         series.ambiguous,
-        gain * 500 * point.wavelength_m,
+        gain * cycle_mm(point.wavelength_m),
         None if fitted_mm is None else gain * fitted_mm,
         linearity=_linearity(point, series),
     )

@@ -29,7 +29,7 @@ def coverage_panel(studies: Sequence[Study], sensors: Iterable[Sensor]) -> Panel
         clouds["All tracks"] = np.vstack(list(clouds.values()))
     for name, point_m in clouds.items():
         found = coverage(frame.metres(*places.T), point_m)
-        nearest = text.amount(float(np.median(found.nearest_m)), "m", None, False, 0)
+        nearest = text.amount(float(np.median(found.nearest_m)), "m", signed=False, decimals=0)
         facts[f"{name}, nearest point"] = (
             f"median {nearest}, at worst {found.nearest_m.max():,.0f} m"
         )
@@ -59,10 +59,12 @@ def agreement_panel(one: Study, other: Study) -> Panel:
     among = f"{len(first.point):,}" + " sampled" * (len(first.point) < len(one.places.point))
     facts = {
         "Points paired": f"{found.velocities_mm_yr.shape[1]:,} of {among}",
-        "Median distance": text.amount(float(np.median(pairs.distance_m)), "m", None, False, 0),
+        "Median distance": text.amount(
+            float(np.median(pairs.distance_m)), "m", signed=False, decimals=0
+        ),
         "Median difference": text.amount(found.bias_mm_yr, "mm/yr", decimals=2),
-        "Standard deviation": text.amount(found.std_mm_yr, "mm/yr", None, False, 2),
-        "Without the tails": text.amount(found.robust_std_mm_yr, "mm/yr", None, False, 2),
+        "Standard deviation": text.amount(found.std_mm_yr, "mm/yr", signed=False, decimals=2),
+        "Without the tails": text.amount(found.robust_std_mm_yr, "mm/yr", signed=False, decimals=2),
         "Correlation": text.number(found.correlation, 2),
         "Series differ by": text.amount(found.series_rms_mm, "mm RMS", signed=False),
     }

@@ -76,7 +76,9 @@ def surface_panel(study: Study) -> Panel:
                 text.amount(surface.tilt_mm_yr_km, "mm/yr per km", signed=False, decimals=3),
                 f"{round(toward_deg) % 360}°, {text.compass(toward_deg)}",
                 twist if kind == "bilinear" else text.UNKNOWN,
-                text.amount(rms(layer.value - surface.at(place_m)), "mm/yr", None, False, 2),
+                text.amount(
+                    rms(layer.value - surface.at(place_m)), "mm/yr", signed=False, decimals=2
+                ),
             ]
         )
     columns = ["Surface", "#At the centre", "#Tilt", "Sinks toward", "#Twist", "#RMS left"]

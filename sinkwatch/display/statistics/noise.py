@@ -25,7 +25,10 @@ def coherence_panel(study: Study) -> Panel:
         [
             f"{one.lowest:.1f} to {one.highest:.1f}",
             text.number(one.points, 0),
-            *(text.amount(mm, "mm", None, False, 2) for mm in (one.spread_mm, one.expected_mm)),
+            *(
+                text.amount(mm, "mm", signed=False, decimals=2)
+                for mm in (one.spread_mm, one.expected_mm)
+            ),
         ]
         for one in classes
     ]

@@ -22,8 +22,8 @@ from sinkwatch.display.frame import Frame
 from sinkwatch.display.layers import Layers, Sheet, sheet_of
 from sinkwatch.display.period import Period
 from sinkwatch.statistics.surface import Surface, SurfaceKind, fit_surface
-from sinkwatch.statistics.trends import YEAR_S, Trends, fit_trends
-from sinkwatch.values import Floats, Ints
+from sinkwatch.statistics.trends import Trends, fit_trends
+from sinkwatch.values import YEAR_S, Floats, Ints
 
 # Series are read for this many points at most. A spread is then good to about 1 %.
 SAMPLE_POINTS = 5000

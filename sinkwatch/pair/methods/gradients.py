@@ -13,9 +13,8 @@ from sinkwatch.pair.methods import fringes, spectrum, unwrapping
 from sinkwatch.pair.methods.differential import DEFAULTS, topographic_baseline_m
 from sinkwatch.pair.methods.settings import Settings
 from sinkwatch.pair.products import Gradients
-from sinkwatch.values import Floats, Geometry
+from sinkwatch.values import YEAR_DAYS, YEAR_S, Floats, Geometry
 
-SECONDS_A_YEAR = 365.25 * 86_400
 # If the determinant is a smaller share of its two terms, noise grows more than tenfold.
 MIN_CONTRAST = 0.1
 # Ice follows the slope of its surroundings, not that of each hummock.
@@ -108,12 +107,12 @@ def _separation(
     for first in firsts:
         if problem := spectrum.past_critical(scenes, first, critical_m):
             raise UserError(problem)
-    years = np.diff([time.timestamp() for time in scenes.times])[firsts] / SECONDS_A_YEAR
+    years = np.diff([time.timestamp() for time in scenes.times])[firsts] / YEAR_S
     motion = years * [1, speed_ratio] * rad_per_mm(scenes.geometry.wavelength_m)
     terms = baselines_m * motion[::-1]
     if abs(terms[0] - terms[1]) <= MIN_CONTRAST * np.abs(terms).sum():
         spans = (
-            f"{b:.0f} m over {365.25 * t:.0f} d" for b, t in zip(baselines_m, years, strict=True)
+            f"{b:.0f} m over {YEAR_DAYS * t:.0f} d" for b, t in zip(baselines_m, years, strict=True)
         )
         raise UserError(
             f"the pairs' baselines are in the same proportion as their motion ({', '.join(spans)}),"

@@ -10,6 +10,7 @@ from sinkwatch.display import text
 from sinkwatch.display.panel import Panel, Table
 from sinkwatch.display.plots import checks, style
 from sinkwatch.report.scope import Scope
+from sinkwatch.values import cycle_mm
 
 LISTED_FILES = 20
 
@@ -59,5 +60,5 @@ def _row(scope: Scope, track: Track) -> list[str]:
         text.counted(round(wait / timedelta(days=1)), "day") if wait else text.UNKNOWN,
         text.number(len(places.point) if places else None, 0),
         text.amount(float(np.median(steps_mm)) if len(steps_mm) else None, "mm", signed=False),
-        text.amount(500 * track.wavelength_m, "mm", signed=False),
+        text.amount(cycle_mm(track.wavelength_m), "mm", signed=False),
     ]

@@ -10,7 +10,7 @@ from sinkwatch.ingest.series.interferograms.inversion import Network, invert, pi
 from sinkwatch.ingest.series.interferograms.metadata import angles_on
 from sinkwatch.ingest.series.store import Parts, Series
 from sinkwatch.ingest.series.viewing import Places, Stated, make_geometry
-from sinkwatch.values import Floats
+from sinkwatch.values import YEAR_DAYS, Floats
 
 GRID_FILE = "grid.npz"
 NO_WAVELENGTH = "Check wavelength_m: the files do not state it, so Sentinel-1's is assumed."
@@ -22,7 +22,6 @@ MAX_COHERENCE = 0.9
 MIN_SHARE_OF_DATES = 0.5
 # Mending this share of all values points to faulty pairs rather than to odd pixels.
 NOTABLE_REPAIRS = 0.01
-YEAR_DAYS = 365.25
 
 
 def weight_of(coherence: Floats) -> Floats:
