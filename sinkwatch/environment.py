@@ -27,10 +27,10 @@ def read_secret(name: str) -> str:
             raise UserError(f"Both {name} and {name}_FILE are set; keep one.")
         # The path is not quoted back: it could be the secret itself.
         try:
-            value = read_text(Path(file)).strip("\n")
+            value = read_text(Path(file)).strip()
         except TextError as error:
             raise UserError(f"The file that {name}_FILE names {error}.") from None
-        if not value.strip():
+        if not value:
             raise UserError(f"The file that {name}_FILE names is empty.")
     keep_hidden(value)
     return value

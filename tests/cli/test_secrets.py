@@ -40,6 +40,15 @@ def test_a_file_stands_in_for_a_variable(form, canary, tmp_path, monkeypatch):
     assert load_site(Site(tmp_path / "site").folder).database.url.get_secret_value() == url
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_what_an_editor_or_echo_leaves_around_a_password_is_dropped(
+    encoding, canary, tmp_path, monkeypatch
+):
+    (tmp_path / "password").write_text(f"\r\n{canary} é \r\n  \r\n", encoding, newline="")
+    monkeypatch.setenv("PASSWORD_FILE", str(tmp_path / "password"))
+    assert environment.read_secret("PASSWORD") == f"{canary} é"
+
+
 def test_a_file_that_gives_nothing_is_not_taken_for_unset(canary, tmp_path, monkeypatch):
     (tmp_path / "empty").write_text("\n")
     for path, words in ((tmp_path / "empty", "is empty"), (canary, "cannot be read")):
