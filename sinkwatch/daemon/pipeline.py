@@ -22,7 +22,7 @@ from sinkwatch.daemon.compute.tracks import next_scene
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.failures import fault_of, log_failure
 from sinkwatch.daemon.feeds import Feed
-from sinkwatch.daemon.intake import take_in
+from sinkwatch.daemon.feeds.intake import take_in
 from sinkwatch.daemon.notify import queue
 from sinkwatch.daemon.resume import resume
 from sinkwatch.daemon.sensors.intake import SensorFeed, take_files

@@ -13,8 +13,8 @@ from sinkwatch.daemon import checkpoints
 from sinkwatch.daemon.alerts.keeping import Replay
 from sinkwatch.daemon.checkpoints import Progress, UnusableCheckpointError
 from sinkwatch.daemon.compute.tracks import current_points
-from sinkwatch.daemon.condition import condition_of
 from sinkwatch.daemon.feeds import Feed
+from sinkwatch.daemon.feeds.condition import condition_of
 from sinkwatch.daemon.rebuild.origin import follow_origin
 from sinkwatch.db import conditions, results, rollback, tracks
 from sinkwatch.errors import UnavailableError

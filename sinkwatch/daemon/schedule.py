@@ -9,7 +9,7 @@ from apscheduler.executors import pool
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from sinkwatch.daemon.control import Meter, T
-from sinkwatch.daemon.downloads import SEARCH_SECONDS, Downloads
+from sinkwatch.daemon.live.downloads import SEARCH_SECONDS, Downloads
 from sinkwatch.daemon.live.polling import Poller
 from sinkwatch.daemon.live.sending import Senders
 from sinkwatch.daemon.service import Daemon

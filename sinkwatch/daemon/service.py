@@ -24,10 +24,10 @@ from sinkwatch.daemon.compute.workers import check_installed
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.failures import Outage, Warnings, disk_faults
 from sinkwatch.daemon.feeds import Feed
+from sinkwatch.daemon.feeds.opening import open_feed
 from sinkwatch.daemon.notify.delivery import Recipient, deliver, open_recipient
 from sinkwatch.daemon.notify.heartbeat import Heartbeat
 from sinkwatch.daemon.notify.queue import Audience
-from sinkwatch.daemon.opening import open_feed
 from sinkwatch.daemon.pipeline import Pipeline, poll
 from sinkwatch.daemon.reports import ReportPost
 from sinkwatch.daemon.sensors.intake import SensorFeed, open_sensor_feed

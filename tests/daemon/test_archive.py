@@ -2,8 +2,8 @@
 
 from types import SimpleNamespace
 
+from sinkwatch.daemon.feeds.scenes import intake
 from sinkwatch.daemon.pipeline import poll
-from sinkwatch.daemon.scenes import intake
 from tests.daemon.sites import SCENES, STEP, stop_after
 
 

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 from sinkwatch.daemon.compute import jobs
+from sinkwatch.daemon.feeds.scenes import intake
 from sinkwatch.daemon.pipeline import poll
-from sinkwatch.daemon.scenes import intake
 from sinkwatch.errors import UnavailableError
 from sinkwatch.ingest.formats.raster import RasterFormat
 from tests.daemon.sites import Site, replace_advance, world

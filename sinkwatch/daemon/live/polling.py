@@ -6,8 +6,8 @@ import time
 from datetime import UTC, datetime
 
 from sinkwatch.daemon.alerts.watch import GapWatch
-from sinkwatch.daemon.downloads import Downloads
 from sinkwatch.daemon.failures import Outage, disk_faults, fault_of
+from sinkwatch.daemon.live.downloads import Downloads
 from sinkwatch.daemon.live.settings import SettingsWatch
 from sinkwatch.daemon.pipeline import poll
 from sinkwatch.daemon.reports import ReportPost

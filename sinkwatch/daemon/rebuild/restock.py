@@ -9,10 +9,15 @@ import numpy as np
 
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.feeds import Feed, Store
+from sinkwatch.daemon.feeds.scenes.feed import (
+    SceneFeed,
+    has_given_grid,
+    open_given_grid,
+    open_made_grid,
+)
+from sinkwatch.daemon.feeds.scenes.intake import store_scene
+from sinkwatch.daemon.feeds.series.feed import SeriesFeed, open_series_store
 from sinkwatch.daemon.rebuild.recipe import Recipe
-from sinkwatch.daemon.scenes.feed import SceneFeed, has_given_grid, open_given_grid, open_made_grid
-from sinkwatch.daemon.scenes.intake import store_scene
-from sinkwatch.daemon.series.feed import SeriesFeed, open_series_store
 from sinkwatch.errors import RefusedFileError, UserError
 from sinkwatch.ingest import Entry, Grid, NoGridYetError, SceneFormat, SceneStore, StoredScene
 from sinkwatch.ingest.formats.base import by_time

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from sqlalchemy import Connection, Engine
 
 from sinkwatch import config
-from sinkwatch.daemon.arrivals import reading_round
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.failures import Warnings
+from sinkwatch.daemon.feeds.arrivals import reading_round
 from sinkwatch.daemon.inboxes import (
     open_sensor_inbox,
     options_digest,

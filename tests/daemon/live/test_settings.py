@@ -7,8 +7,8 @@ import pytest
 
 from sinkwatch.config import load_site
 from sinkwatch.daemon.control import Control
-from sinkwatch.daemon.downloads import Downloads
 from sinkwatch.daemon.live import settings
+from sinkwatch.daemon.live.downloads import Downloads
 from sinkwatch.daemon.live.polling import Poller
 from sinkwatch.daemon.schedule import scheduled
 from sinkwatch.daemon.service import open_daemon

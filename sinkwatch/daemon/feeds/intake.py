@@ -4,11 +4,11 @@ from sqlalchemy import Engine
 
 from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.feeds import Feed
+from sinkwatch.daemon.feeds.scenes.feed import SceneFeed
+from sinkwatch.daemon.feeds.scenes.intake import take_in_scenes
+from sinkwatch.daemon.feeds.series.feed import SeriesFeed
+from sinkwatch.daemon.feeds.series.intake import take_in_series
 from sinkwatch.daemon.rebuild.adopt import follow_settings
-from sinkwatch.daemon.scenes.feed import SceneFeed
-from sinkwatch.daemon.scenes.intake import take_in_scenes
-from sinkwatch.daemon.series.feed import SeriesFeed
-from sinkwatch.daemon.series.intake import take_in_series
 from sinkwatch.ingest import Listing
 
 

@@ -8,10 +8,10 @@ from datetime import datetime, timedelta
 import numpy as np
 from sqlalchemy import Engine
 
-from sinkwatch.daemon.arrivals import Ledger, read_ledger, reading_round, record, refusal
 from sinkwatch.daemon.control import Control
+from sinkwatch.daemon.feeds.arrivals import Ledger, read_ledger, reading_round, record, refusal
+from sinkwatch.daemon.feeds.scenes.feed import SceneFeed
 from sinkwatch.daemon.inboxes import is_unread, unread
-from sinkwatch.daemon.scenes.feed import SceneFeed
 from sinkwatch.db.tracks import InputFile
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest import (

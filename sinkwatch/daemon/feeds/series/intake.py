@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from sqlalchemy import Engine
 
-from sinkwatch.daemon.arrivals import read_ledger, reading_round, record, refusal
 from sinkwatch.daemon.control import Control
+from sinkwatch.daemon.feeds.arrivals import read_ledger, reading_round, record, refusal
+from sinkwatch.daemon.feeds.series.feed import SeriesFeed
 from sinkwatch.daemon.inboxes import unread
-from sinkwatch.daemon.series.feed import SeriesFeed
 from sinkwatch.db.tracks import InputFile
 from sinkwatch.errors import RefusedFileError
 from sinkwatch.ingest import Listing

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from sinkwatch import config
 from sinkwatch.daemon.failures import Warnings
 from sinkwatch.daemon.feeds import Feed
+from sinkwatch.daemon.feeds.scenes.feed import SceneFeed
+from sinkwatch.daemon.feeds.series.feed import SeriesFeed
 from sinkwatch.daemon.rebuild.recipe import recipe_in_force, wanted_recipe
 from sinkwatch.daemon.rebuild.swap import finish_swap
-from sinkwatch.daemon.scenes.feed import SceneFeed
 from sinkwatch.daemon.sensors.values import SensorHistory
-from sinkwatch.daemon.series.feed import SeriesFeed
 from sinkwatch.ground import Asset
 from sinkwatch.ingest import (
     SettleTracker,
