@@ -3,6 +3,7 @@
 import os
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 
@@ -20,3 +21,10 @@ def need_module(name):
     """One of the development tools, which `make test` installs."""
     need(find_spec(name), f"{name} is not installed")
     return import_module(name)
+
+
+def need_data(name):
+    """The folder of one real data set."""
+    folder = Path(os.environ.get("SINKWATCH_TEST_DATA", "")) / name
+    need(folder.is_dir(), f"SINKWATCH_TEST_DATA has no {name}")
+    return folder

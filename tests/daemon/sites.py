@@ -1,6 +1,5 @@
 """A small simulated site, and the daemon run on it in this process."""
 
-import csv
 import json
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,11 +11,11 @@ from sinkwatch.daemon.control import Control
 from sinkwatch.daemon.service import open_daemon, run_once
 from sinkwatch.db import alerts, outbox, tracks
 from sinkwatch.db.connect import open_database
-from sinkwatch.export import export
 from sinkwatch.simulation import World, between
 from sinkwatch.simulation.motions import drop
 from sinkwatch.simulation.scenarios import SMALL_STEP
 from tests.db.samples import rows
+from tests.export.reading import exported
 
 SCENES = len(SMALL_STEP.times)
 STEP = 19  # the first scene that shows it
@@ -110,11 +109,8 @@ class Site:
         return track.scenes_processed if track else 0
 
     def export(self, what):
-        path = self.folder / f"{what}.csv"
         with open_database(self.folder / "state", self.database_url) as database:
-            export(database.engine, what, path)
-        with path.open(newline="") as file:
-            return list(csv.DictReader(file))
+            return exported(database.engine, what, self.folder)
 
     def series(self):
         """By pixel and time: a replay may number the points otherwise."""

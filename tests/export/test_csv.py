@@ -1,4 +1,3 @@
-import csv
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +17,7 @@ from tests.db.samples import (
     make_update,
     time_of,
 )
+from tests.export.reading import exported
 
 COLUMNS = {
     "points": "point,track,row,col,lon,lat,dem_error_m,velocity_mm_yr,velocity_std_mm_yr,"
@@ -26,15 +26,6 @@ COLUMNS = {
     "alerts": "alert,kind,state,level,onset,raised,lon,lat,size_mm,asset,sensors",
     "sensors": "sensor,lon,lat,points,rms_mm,bias_mm,verdict",
 }
-
-
-def exported(engine, what, folder):
-    path = folder / f"{what}.csv"
-    count = export(engine, what, path)
-    with path.open(newline="", encoding="utf-8") as file:
-        rows = list(csv.DictReader(file))
-    assert len(rows) == count
-    return rows
 
 
 def test_an_empty_site_gives_headers(engine, tmp_path):

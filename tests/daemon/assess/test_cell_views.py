@@ -13,7 +13,7 @@ from sinkwatch.db.connect import open_database
 from sinkwatch.simulation import passes
 from sinkwatch.values import Acquisition, SceneReport
 from tests.db.samples import make_measurements, make_points, make_update, rows
-from tests.export.test_csv import exported
+from tests.export.reading import exported
 from tests.needs import need
 
 DELIVERED = SimpleNamespace(kind="series", reference=None, reference_sensor=None)

@@ -1,8 +1,6 @@
 """Point series and networks, from `init --from` to the exports."""
 
-import os
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,7 +21,7 @@ from tests.ingest.series.samples import (
     write_licsar,
     write_table,
 )
-from tests.needs import need
+from tests.needs import need_data
 
 
 class SiteFrom(Site):
@@ -34,12 +32,6 @@ class SiteFrom(Site):
         for table, line in tables.items():
             text = text.replace(f"[{table}]\n", f"[{table}]\n{line}\n")
         self.new.config.write_text(text)
-
-
-def real(name):
-    folder = Path(os.environ.get("SINKWATCH_TEST_DATA", "")) / name
-    need(folder.is_dir(), f"SINKWATCH_TEST_DATA has no {name}")
-    return folder
 
 
 def test_a_later_release_keeps_ids_and_raises_its_step(tmp_path):
@@ -95,7 +87,7 @@ def test_the_wavelength_that_pairs_state_is_stored_at_once(tmp_path):
 
 
 def test_mexico_city(tmp_path, caplog):
-    site = SiteFrom(tmp_path, real("mexico-city"))
+    site = SiteFrom(tmp_path, need_data("mexico-city"))
     assert "only 13 dates" in site.new.warnings[0]
     site.run()
     points = site.export("points")
@@ -106,7 +98,7 @@ def test_mexico_city(tmp_path, caplog):
 
 
 def test_maoxian_warns_before_the_collapse(tmp_path):
-    site = SiteFrom(tmp_path, real("maoxian"), alerts="velocity_mm_yr = true")
+    site = SiteFrom(tmp_path, need_data("maoxian"), alerts="velocity_mm_yr = true")
     site.run()
     standing = [
         a for a in site.export("alerts") if (a["kind"], a["state"]) == ("velocity", "confirmed")
@@ -118,7 +110,7 @@ def test_maoxian_warns_before_the_collapse(tmp_path):
 
 
 def test_a_corner_of_ustica_has_egms_s_velocities(tmp_path):
-    path, rows = egms_rows(real("egms-ustica").parent, "117")
+    path, rows = egms_rows(need_data("egms-ustica").parent, "117")
     lon, lat = column(rows, "longitude"), column(rows, "latitude")
     inside = (lon >= 13.190) & (lon <= 13.192) & (lat >= 38.709) & (lat <= 38.711)
     area = read_area((13.190, 38.709, 13.192, 38.711))

@@ -1,6 +1,4 @@
-import os
 from datetime import UTC, datetime
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +13,7 @@ from sinkwatch.ingest.coregistration import (
 )
 from sinkwatch.values import Acquisition
 from tests.ingest.coregistration.speckle import SHAPE, agreement, picture
-from tests.needs import need
+from tests.needs import need_data
 
 pytestmark = pytest.mark.filterwarnings("error")
 ROWS, COLS = np.indices(SHAPE).astype(float)
@@ -90,9 +88,7 @@ def test_the_reference_is_central_in_time_and_baseline_and_looks_like_the_rest()
 
 
 def test_real_tops_images_are_aligned_to_a_twentieth_of_a_pixel():
-    folder = Path(os.environ.get("SINKWATCH_TEST_DATA", "")) / "tartu"
-    need(folder.is_dir(), "SINKWATCH_TEST_DATA holds no tartu")
-    images, rng = tartu.read_images(folder), np.random.default_rng(1)
+    images, rng = tartu.read_images(need_data("tartu")), np.random.default_rng(1)
     found = tartu.recover(images[tartu.REFERENCE], images["20160813"], rng)
     assert found.worst_px < 0.05
     assert found.coherence > 0.98

@@ -1,6 +1,4 @@
-import os
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,7 +17,7 @@ from tests.ingest.series.samples import (
     write_licsar,
     write_tiff,
 )
-from tests.needs import need
+from tests.needs import need_data
 
 TIMES = days(8)
 BOWL = np.exp(-(((np.indices((24, 24)) - 12) / 6) ** 2).sum(0))
@@ -84,9 +82,8 @@ def test_a_pair_without_a_map_is_refused(tmp_path):
 
 
 def test_real_pairs_unwrap_as_gamma_did():
-    folder = Path(os.environ.get("SINKWATCH_TEST_DATA", "")) / "mexico-city/geotiffs"
     agreed = []
-    for path in need(sorted(folder.glob("*_unw.tif")), "SINKWATCH_TEST_DATA has no mexico-city"):
+    for path in sorted(need_data("mexico-city").glob("geotiffs/*_unw.tif")):
         coherence = path.with_name(path.name.replace("eqa_unw", "flat_eqa_cc"))
         with rasterio.open(path) as phase, rasterio.open(coherence) as cc:
             theirs = phase.read(1, masked=True).filled(np.nan)
