@@ -192,6 +192,20 @@ def test_one_series_reads_only_a_few_pages(connection):
     assert plan["Shared Hit Blocks"] + plan["Shared Read Blocks"] < 60  # of about 2,000
 
 
+def test_a_scene_newer_than_the_statistics_is_not_read_whole(connection):
+    points = make_points(30_000)
+    store_update(connection, TRACK, make_update(points, range(2)))
+    connection.execute(text("ANALYZE sinkwatch.measurement"))
+    store_update(connection, TRACK, make_update(points, [2]))
+    query = f"""EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON)
+        SELECT * FROM sinkwatch.measurement WHERE time = %s AND point {bulk.AMONG}"""
+    wanted = [time_of(2), bulk.Integers(np.array([5, 20_000]))]
+    plan = bulk.driver(connection).execute(query, wanted).fetchone()[0][0]["Plan"]
+
+    assert plan["Actual Rows"] == 2
+    assert plan["Shared Hit Blocks"] + plan["Shared Read Blocks"] < 20  # of about 300
+
+
 def test_replaced_estimates_do_not_pile_up(engine):
     with engine.begin() as connection:
         add_track(connection, scenes=8)

@@ -56,6 +56,9 @@ CREATE TABLE sinkwatch.measurement (
     decided_by smallint NOT NULL,
     PRIMARY KEY (time, point)
 );
+-- Statistics would list every time so far, so a new scene would seem to have no rows. The planner
+-- would then read all of it to find a few points.
+ALTER TABLE sinkwatch.measurement ALTER time SET STATISTICS 0;
 
 CREATE TABLE sinkwatch.alert (
     id integer PRIMARY KEY,
