@@ -10,11 +10,11 @@ import zipfile
 from collections.abc import Iterable
 from io import BufferedReader, BytesIO
 from typing import Any, BinaryIO
-from zlib import crc32
 
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
+from zlib_ng.zlib_ng import crc32  # zlib's checksum, ten times as fast
 
 __all__ = ["Archive", "bytes_of", "crc32", "write_arrays"]
 
@@ -32,12 +32,19 @@ def bytes_of(array: NDArray[Any]) -> memoryview:
 
 
 def write_arrays(file: BinaryIO, arrays: Iterable[tuple[str, NDArray[Any]]]) -> None:
+    """zipfile writes only the directory, since its checksums would take longer than the disk."""
     with zipfile.ZipFile(file, "w") as archive:
         for name, given in arrays:
-            array = np.asarray(given, order="C")
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                npy.write_array_header_1_0(member, npy.header_data_from_array_1_0(array))
-                member.write(bytes_of(array))
+            array, header = np.asarray(given, order="C"), BytesIO()
+            npy.write_array_header_1_0(header, npy.header_data_from_array_1_0(array))
+            member = zipfile.ZipInfo(f"{name}.npy")
+            member.header_offset = file.tell()
+            member.file_size = member.compress_size = header.tell() + array.nbytes
+            member.CRC = crc32(bytes_of(array), crc32(header.getvalue()))
+            file.write(member.FileHeader(zip64=True) + header.getvalue())
+            file.write(bytes_of(array))
+            archive.filelist.append(member)
+            archive.start_dir = file.tell()
 
 
 class Archive:
