@@ -1,5 +1,6 @@
 """One tile and one scene. A job reads files that never change, so it can be run again anywhere."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,15 +20,21 @@ class Job:
     target: Path | None  # for its state after. None only asks what `source` holds
 
 
-def run_job(job: Job) -> Piece | None:
-    """None, and nothing saved, while the tile has no solution."""
-    state, track = load_state(job.source) if job.source else None, job.tile.track
-    if job.target is None:
-        assert state is not None
-        update = current_update(state, job.stack.acquisitions, track, job.sensors)
-    else:
-        state, update = advance(state, job.stack, track, job.sensors)
+def run_job(job: Job, core: AbstractContextManager[object] | None = None) -> Piece | None:
+    """None, and nothing saved, while the tile has no solution.
+
+    It holds `core` while it computes, and gives it up before it waits for the disk.
+    """
+    with core or nullcontext():
+        state, track = load_state(job.source) if job.source else None, job.tile.track
+        if job.target is None:
+            assert state is not None
+            update = current_update(state, job.stack.acquisitions, track, job.sensors)
+        else:
+            state, update = advance(state, job.stack, track, job.sensors)
         if state is None:
             return None
+        piece = piece_of(job.tile, state, update)
+    if job.target is not None:
         save_state(job.target, state)
-    return piece_of(job.tile, state, update)
+    return piece

@@ -4,6 +4,8 @@ import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
+from itertools import repeat
+from threading import Semaphore
 
 from threadpoolctl import threadpool_limits
 
@@ -28,9 +30,10 @@ def run_jobs(jobs: Sequence[Job], compute: config.Compute) -> list[Piece | None]
     with threadpool_limits(1, "blas"):
         if len(jobs) == 1:
             return [run_job(jobs[0])]
-        pool = ThreadPoolExecutor(compute.threads or _cores(), "tile")
+        cores = compute.threads or _cores()
+        pool = ThreadPoolExecutor(2 * cores, "tile")  # half of them save what they have computed
         try:
-            return list(pool.map(run_job, jobs))
+            return list(pool.map(run_job, jobs, repeat(Semaphore(cores))))
         except Exception:
             pool.shutdown(cancel_futures=True)  # none may write once the caller has pruned
             raise
