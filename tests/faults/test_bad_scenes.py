@@ -19,8 +19,10 @@ from sinkwatch.simulation import World, files
 from sinkwatch.simulation.scenarios import passes
 from tests.daemon.sites import Site, world
 from tests.dashboard.test_callbacks import Reader
+from tests.ingest.broken.conftest import url  # noqa: F401
 from tests.ingest.broken.deliveries import replacing
-from tests.ingest.samples import write_raster
+from tests.ingest.broken.test_limits import sparse_tiff
+from tests.ingest.samples import write_raster, write_vrt
 from tests.ingest.tiled.slcs import HAWAII, Granule
 
 
@@ -90,6 +92,17 @@ def test_bad_scenes_are_shown_left_alone_and_taken_once_mended(site, caplog):
     text, page = shown(site)
     assert (site.processed(), "Refused" in text) == (len(images), False)
     assert "No file has been refused" in page
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+def test_a_scene_past_a_limit_and_one_that_points_elsewhere_hold_up_nothing(site, url):  # noqa: F811
+    huge, remote, _ = site.deliver(range(3))
+    sparse_tiff(huge, 10, 3_000_000, dtype="complex64")
+    write_vrt(remote, f"/vsicurl/{url}")
+    site.run()
+    assert site.processed() == 1
+    assert "2,000,000" in site.refused()[huge.name]
+    assert all("points to a URL" in words for words in shown(site))
 
 
 def test_a_name_that_is_not_utf_8_holds_up_nothing(site):
