@@ -59,7 +59,7 @@ def main(target, seconds, folder):
         name = f"{type(error).__name__}-{Path(own[-1].filename).stem}-{own[-1].lineno}"
         if not (path := Path(folder, target, name)).exists():
             path.write_bytes(present)
-            print(f"FINDING {path}: {error}")  # noqa: T201
+            print(f"FINDING {path}: {error}", flush=True)  # noqa: T201
 
     def attempt(data):
         nonlocal present
