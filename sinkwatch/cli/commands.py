@@ -8,21 +8,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 from sinkwatch import __version__
 from sinkwatch.cli import access, backup, pair, report
+from sinkwatch.cli.database import database_of
 from sinkwatch.cli.terminal import SiteFolder, log_plainly, long_work, say
 from sinkwatch.errors import UnavailableError, UserError
-
-if TYPE_CHECKING:
-    from contextlib import AbstractContextManager
-
-    from sinkwatch.config import Site
-    from sinkwatch.db.connect import Database
+from sinkwatch.words import counted
 
 app = typer.Typer(
     add_completion=False,
@@ -156,7 +152,7 @@ def rebuild(
             site = load_site(folder)
             from sinkwatch.daemon.rebuild import command
 
-        with _database(site) as database:
+        with database_of(site) as database:
             say(command.rebuild(site, database, track, control))
 
 
@@ -171,7 +167,7 @@ def status(
     site = load_site(folder)
     from sinkwatch.cli.status import as_text, gather
 
-    with _database(site) as database:
+    with database_of(site) as database:
         found = gather(site, database)
     say(json.dumps(found, indent=2) if as_json else as_text(found))
 
@@ -204,10 +200,10 @@ def export(
     from sinkwatch.config import load_site
 
     exports.check_request(what, output, track=track, cell_m=cell_m)
-    with _database(load_site(folder)) as database:
+    with database_of(load_site(folder)) as database:
         count = exports.export(database.engine, what, output, track=track, cell_m=cell_m)
     unit = "cell" if output.suffix.lower() in exports.RASTERS else "row"
-    say(f"Wrote {count:,} {unit}{'s' * (count != 1)} to {output}")
+    say(f"Wrote {counted(count, unit)} to {output}")
 
 
 @app.command()
@@ -221,7 +217,7 @@ def ack(
     from sinkwatch.config import load_site
     from sinkwatch.db.alerts import acknowledge
 
-    with _database(load_site(folder)) as database, database.engine.begin() as connection:
+    with database_of(load_site(folder)) as database, database.engine.begin() as connection:
         seen = acknowledge(connection, alert, name, note, datetime.now(UTC))
     say(f"Alert {alert} ({seen.level}, {seen.state}) is acknowledged by {seen.acknowledged_by}")
 
@@ -257,10 +253,3 @@ def _importing() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
-
-
-def _database(site: "Site") -> "AbstractContextManager[Database]":
-    from sinkwatch.db.connect import open_database
-
-    url = site.database.url
-    return open_database(site.state_folder, url.get_secret_value() if url else None)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Context, Option
 
+from sinkwatch.cli.database import database_of
 from sinkwatch.cli.terminal import say
 from sinkwatch.errors import UserError
 
@@ -86,7 +87,7 @@ def interferogram(
     unwrap: Unwrap = Unwrapper.wls, min_coherence: MinCoherence = 0.3, reference: Reference = None,
     bandwidth_mhz: Bandwidth = None, cell_m: Cell = None,
 ) -> None:
-    """Phase, coherence and line-of-sight motion from the first of two scenes to the second."""
+    """Phase, coherence and motion between two scenes."""
     from sinkwatch import pair
 
     settings = _settings(context)
@@ -106,9 +107,9 @@ def dinsar(
     unwrap: Unwrap = Unwrapper.wls, min_coherence: MinCoherence = 0.3, reference: Reference = None,
     bandwidth_mhz: Bandwidth = None, cell_m: Cell = None,
 ) -> None:
-    """Motion between the last two scenes, over a DEM or the terrain that the first two measure.
+    """Motion or heights, by two, three or four passes.
 
-    Two scenes are two-pass, three are three-pass, and four are four-pass.
+    The last two scenes give the motion, over a DEM or the terrain that the first two measure.
     """
     from sinkwatch import pair
 
@@ -129,9 +130,9 @@ def gradient(
     min_coherence: MinCoherence = 0.3, reference: Reference = None,
     bandwidth_mhz: Bandwidth = None, cell_m: Cell = None,
 ) -> None:
-    """Slope from two scenes, or slope and flow from two pairs, without unwrapping.
+    """Slope and flow, without unwrapping.
 
-    The pairs are the first two scenes and the last two.
+    Two scenes give slope. Two pairs, the first two scenes and the last two, also give flow.
     """
     from sinkwatch import pair
 
@@ -151,7 +152,7 @@ def superres(
     ] = None,
     cell_m: Cell = None,
 ) -> None:
-    """An image that is sharper in range, from the shifted spectra of two scenes."""
+    """An image that is sharper in range, from two scenes."""
     from sinkwatch import pair
 
     scenes = _read(context)
@@ -199,12 +200,11 @@ def _refuse(given: dict[str, Any], names: list[str], purpose: str) -> None:
 
 
 def _alert(folder: Path, alert: int, track: str | None) -> tuple[str, "Box", Sequence["date"]]:
-    from sinkwatch.cli.commands import _database
     from sinkwatch.config import load_site
     from sinkwatch.daemon.background.spans import find_alert
 
     site = load_site(folder)
-    with _database(site) as database, database.engine.connect() as connection:
+    with database_of(site) as database, database.engine.connect() as connection:
         return find_alert(connection, alert, track, [one.name for one in site.tracks])
 
 

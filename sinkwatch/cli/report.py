@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from sinkwatch.cli.database import database_of
 from sinkwatch.cli.terminal import SiteFolder, say
 from sinkwatch.errors import UserError
 
@@ -43,13 +44,12 @@ def report(
     from sinkwatch.config import load_site
 
     site = load_site(folder)
-    from sinkwatch.db.connect import open_database
     from sinkwatch.display.period import Period
     from sinkwatch.drafts import drafting
     from sinkwatch.report import make_report
 
-    url, period = site.database.url, Period(first, last)
-    with open_database(site.state_folder, url.get_secret_value() if url else None) as database:
+    period = Period(first, last)
+    with database_of(site) as database:
         removed: SurfaceKind | None = remove.value if remove else None
         made = make_report(database.engine, site.name, period, datetime.now(UTC), removed)
     try:

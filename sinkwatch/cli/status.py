@@ -15,6 +15,7 @@ from sinkwatch.db.status import Status, TrackStatus, read_status
 from sinkwatch.db.tracks import read_files
 from sinkwatch.ingest.formats.base import printable
 from sinkwatch.values import UNITS
+from sinkwatch.words import listed
 
 Report = dict[str, Any]
 
@@ -220,8 +221,7 @@ def _asset_lines(assets: list[Report]) -> Iterator[str]:
 
 
 def _names(names: list[str]) -> str:
-    more = len(names) - MAX_NAMES
-    return ", ".join(names[:MAX_NAMES]) + (f" and {more:,} more" if more > 0 else "")
+    return listed(names, MAX_NAMES)
 
 
 def _alert_line(alert: Report) -> str:
