@@ -16,7 +16,7 @@ from benchmarks.bare_copy import bare_copy_s
 from benchmarks.scale.city import FIRST_SOLUTION
 from sinkwatch.config import load_site
 from sinkwatch.daemon.control import Control
-from sinkwatch.daemon.pipeline import poll
+from sinkwatch.daemon.pipeline import Pipeline, poll
 from sinkwatch.daemon.service import open_daemon
 from sinkwatch.estimator.refit import next_refit
 
@@ -29,7 +29,8 @@ class Sample:
     scene: int
     kind: str  # first, refit or ordinary
     points: int
-    seconds: float
+    committed_s: float  # until its rows, alerts and messages are in the database
+    seconds: float  # of the whole poll, which then renews summaries and pictures
     cpu_s: float  # of the daemon; the database's is not counted
     peak_mb: float  # likewise
     copy_s: float | None  # of as many rows as there are points, straight after
@@ -63,9 +64,8 @@ def measure(city: Path, site: Path, scenes: int, settings: str) -> Iterator[Samp
         pipeline, engine = daemon.pipeline("http://127.0.0.1"), daemon.engine
         for scene, day in list(enumerate(days, 1))[FIRST_SOLUTION - 1 :]:
             _deliver(city, site, day)
-            if failed := poll(pipeline).failed:
-                raise RuntimeError(f"scene {scene} failed for {failed}")
-            cost = time.perf_counter() - start, time.process_time() - cpu_s, _peak_mb()
+            committed, end = _timed_poll(pipeline)
+            cost = committed - start, end - start, time.process_time() - cpu_s, _peak_mb()
             kind = "first" if scene == FIRST_SOLUTION else "ordinary"
             if scene == refit:
                 kind, refit = "refit", next_refit(scene)
@@ -75,6 +75,19 @@ def measure(city: Path, site: Path, scenes: int, settings: str) -> Iterator[Samp
             Path("/proc/self/clear_refs").write_text("5")  # resets the peak
             start, cpu_s = time.perf_counter(), time.process_time()
         yield _sizes(engine, daemon.feeds[0].store.folder)
+
+
+def _timed_poll(pipeline: Pipeline) -> tuple[float, float]:
+    """The clock after the last scene's commit, and at the end."""
+    commits = []
+
+    def after_a_scene() -> bool:
+        commits.append(time.perf_counter())
+        return False
+
+    if failed := poll(pipeline, gives_way=after_a_scene).failed:
+        raise RuntimeError(f"the poll failed for {failed}")
+    return commits[-1], time.perf_counter()
 
 
 def _link(source: str | Path, target: str | Path) -> None:

@@ -47,7 +47,7 @@ def summary(runs: Sequence[Run]) -> str:
     )
 
 
-_COSTS = ("seconds", "peak_mb")
+_COSTS = ("committed_s", "peak_mb")
 
 
 def _typical(samples: Sequence[Sample], name: str) -> float:
@@ -55,25 +55,28 @@ def _typical(samples: Sequence[Sample], name: str) -> float:
 
 
 def _cost(samples: Sequence[Sample]) -> str:
-    return f"{_typical(samples, 'seconds'):.3g} s, {_typical(samples, 'peak_mb') / 1e3:.2f} GB"
+    return f"{_typical(samples, 'committed_s'):.3g} s, {_typical(samples, 'peak_mb') / 1e3:.2f} GB"
 
 
 def _figures(run: Run) -> Iterator[tuple[str, str]]:
     ordinary, sizes, points = run.of("ordinary"), run.sizes, run.samples[-1].points
     yield "First solution of 30 scenes, from the inbox", _cost(run.of("first"))
     if ordinary:
-        seconds = _typical(ordinary, "seconds")
+        committed_s, poll_s = _typical(ordinary, "committed_s"), _typical(ordinary, "seconds")
         copy_s = median(sample.copy_s for sample in run.samples if sample.copy_s)
         yield "One more scene, median", _cost(ordinary)
+        yield "The whole poll, with summaries and pictures", f"{poll_s:.3g} s"
         yield "The daemon's CPU time in that", f"{_typical(ordinary, 'cpu_s'):.3g} s"
         yield "The bare COPY of its rows", f"{copy_s:.3g} s"
-        yield "Scene against COPY", f"{seconds / copy_s:.1f} times"
+        yield "Scene against COPY", f"{committed_s / copy_s:.1f} times"
+        yield "The whole poll against COPY", f"{poll_s / copy_s:.1f} times"
         time, memory = (_typical(run.late, n) / _typical(run.early, n) for n in _COSTS)
         yield "The last scenes against the first", f"{time:.2f} in time, {memory:.2f} in memory"
     if refits := run.of("refit"):
         yield "A scene with a refit, median", _cost(refits)
         yield "The last refit", _cost(refits[-1:])
-        yield "Mean of all scenes, with refits", f"{mean(s.seconds for s in run.samples[1:]):.3g} s"
+        mean_s = mean(sample.committed_s for sample in run.samples[1:])
+        yield "Mean of all scenes, with refits", f"{mean_s:.3g} s, {len(refits)} refits"
     yield "The daemon's peak memory", f"{max(s.peak_mb for s in run.samples) / 1e3:.2f} GB"
     if database_mb := max(sample.database_mb for sample in run.samples):
         yield "The embedded database's, between scenes", f"{database_mb / 1e3:.2f} GB"
