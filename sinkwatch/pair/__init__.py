@@ -3,7 +3,7 @@
 What cannot work raises `UserError` with the reason. docs/pairs.md derives the formulas.
 """
 
-from sinkwatch.errors import UserError
+from sinkwatch.errors import UnavailableError, UserError
 from sinkwatch.pair.inputs.files import read_files
 from sinkwatch.pair.inputs.scenes import Scenes
 from sinkwatch.pair.inputs.tracks import read_track
@@ -22,6 +22,7 @@ __all__ = [
     "Scenes",
     "Settings",
     "Sharpened",
+    "UnavailableError",
     "UserError",
     "dinsar",
     "gradient",
