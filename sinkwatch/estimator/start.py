@@ -133,9 +133,8 @@ def found_state(
     breaks = Breaks._make(part[admitted.source] for part in breaks)
     stepped = _put_steps_back(state, track, admitted, breaks)
     fit = refit_local(state.points, scenes, track, thermal)
-    events.gather(
-        state, track, stepped.plus(find_suspects(state, fit, track.min_size_mm, first=True))
-    )
+    suspects, _ = find_suspects(state, fit, track.min_size_mm, first=True)
+    events.gather(state, track, stepped.plus(suspects))
     return state, admitted
 
 

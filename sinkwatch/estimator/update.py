@@ -11,7 +11,7 @@ from sinkwatch.estimator.atmosphere.screen import Screens
 from sinkwatch.estimator.basics.phase import phase_of, wrap
 from sinkwatch.estimator.changes import events, loss
 from sinkwatch.estimator.changes.broad import find_broad
-from sinkwatch.estimator.changes.detection import examine
+from sinkwatch.estimator.changes.detection import find_suspects
 from sinkwatch.estimator.changes.retest import retest_around
 from sinkwatch.estimator.changes.watch import Outcome, conclude
 from sinkwatch.estimator.cycles.continuity import follow
@@ -95,7 +95,7 @@ def extend(
     _record(state, np.where(heard, residual_mm, np.nan))
     moved = np.zeros(0, int)
     fit = fit_local(points, scenes, track, thermal)
-    suspects, norms = examine(points, scenes, fit, track.min_size_mm)
+    suspects, norms = find_suspects(state, fit, track.min_size_mm)
     for attempt in range(TEST_ROUNDS):
         if attempt:
             suspects = retest_around(state, track, moved, norms, thermal)

@@ -1,13 +1,16 @@
 """Ground that leaves its steady course."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 import pytest
 
-from sinkwatch.simulation import Tunnel, between, passes
+from benchmarks.replay import replay
+from sinkwatch.simulation import Tunnel, World, between, passes
 from sinkwatch.simulation.motions import bowl, creep, distance_m, drop, sudden_along
 from sinkwatch.simulation.radars import ALOS2
+from sinkwatch.simulation.scenarios import SMALL_STEP
 from sinkwatch.values import BEHAVIOURS
 from tests.estimator.cities import Trial, city
 
@@ -20,6 +23,16 @@ def behaviours(trial, scatterers):
     commonest = np.bincount(points.behaviour[point]).argmax()
     point = point[points.behaviour[point] == commonest]
     return BEHAVIOURS[commonest], np.median(points.change_scene[point]), point
+
+
+@pytest.mark.parametrize(("size_m", "radius_m"), [(400, 100), (500, 130)])
+def test_a_step_of_much_of_a_small_site_does_not_pass_for_air(size_m, radius_m):
+    events = [drop((-40, 60), radius_m, -10, between(19))]
+    town = replace(SMALL_STEP, size_m=size_m, times=passes(22), events=events)
+    found = [replay(World(town, seed)).stories() for seed in range(4)]
+    assert (
+        sum([story.confirmed is not None for story in stories] == [True] for stories in found) >= 3
+    )
 
 
 @pytest.mark.parametrize("size_mm", [-9, 7])

@@ -17,10 +17,25 @@ SCALE_PER_SPACING = 3.5
 REJECT_SIGMAS = 4.0
 # Two reweightings free the screen of a moving patch that holds a third of the kernel's points.
 PASSES = 3
+# On a site no wider than this the air is almost a plane, and a finer filter would follow an event
+# that has too little still ground around it.
+SMALL_SITE_M = 700.0
+# There an event may hold a quarter of all points, and takes more and stricter passes to shed.
+SMALL_SITE_PASSES, SMALL_SITE_REJECT_SIGMAS = 8, 3.0
 
 
 def natural_scale_m(position_m: Floats) -> float:
-    return max(MIN_SCALE_M, SCALE_PER_SPACING * spacing_m(position_m))
+    least_m = SMALL_SITE_M if _width_m(position_m) <= SMALL_SITE_M else MIN_SCALE_M
+    return max(least_m, SCALE_PER_SPACING * spacing_m(position_m))
+
+
+def is_small_site(position_m: Floats, scale_m: float) -> bool:
+    """Whether one width of the filter spans it."""
+    return _width_m(position_m) <= scale_m
+
+
+def _width_m(position_m: Floats) -> float:
+    return float(max(np.ptp(axis) for axis in position_m.T))
 
 
 class Screens:
@@ -31,6 +46,9 @@ class Screens:
         position_m = position_m.T.take(self._order, axis=1).T
         self._unwrap = Unwrapper(position_m, scale_m) if wrapped else None
         self._smooth = Smoother(position_m, scale_m)
+        self._passes, self._reject_sigmas = PASSES, REJECT_SIGMAS
+        if is_small_site(position_m, scale_m):
+            self._passes, self._reject_sigmas = SMALL_SITE_PASSES, SMALL_SITE_REJECT_SIGMAS
 
     def __call__(self, phase_rad: Floats, std_rad: Floats) -> Floats:
         """The unwrapped screen at every point. Points whose phase is NaN do not feed it."""
@@ -51,10 +69,10 @@ class Screens:
         screen = self._unwrap(phase_rad, weights) if self._unwrap else np.zeros_like(weights)
         nearest = wrap if self._unwrap else np.asarray
         screen = self._smooth(screen + nearest(phase_rad - screen), weights)
-        for _ in range(PASSES - 1):
+        for _ in range(self._passes - 1):
             left_rad = nearest(phase_rad - screen)
             sigmas = left_rad / std_rad
-            limit = REJECT_SIGMAS * max(1.0, float(robust_std(sigmas.take(feeds))))
+            limit = self._reject_sigmas * max(1.0, float(robust_std(sigmas.take(feeds))))
             trust = np.maximum(1 - (sigmas / limit) ** 2, 0) ** 2
             screen = self._smooth(screen + left_rad, weights * trust)
         return screen

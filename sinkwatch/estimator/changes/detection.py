@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sinkwatch.estimator.atmosphere.screen import is_small_site
 from sinkwatch.estimator.basics.neighbours import around
 from sinkwatch.estimator.basics.robust import median, or_zero, robust_std
 from sinkwatch.estimator.changes.evidence import (
@@ -34,6 +35,8 @@ MIN_POINTS = 3  # two points may be one lorry
 MIN_SHARE_SHOWN = 0.5
 # The steady model has taken up part of a change that has lasted more passes than this.
 FRESH_PASSES = 3
+# On a small site, groups this far out have no say in what is usual, if this share of all is left.
+CROWD_SIGMAS, MIN_CLEAR_SHARE = 2.5, 0.4
 # A longer ramp than this many passes is a change of velocity rather than a step.
 STEP_PASSES = 2
 # A neighbourhood's noise is drawn toward the usual, as if that lent it this many values.
@@ -91,9 +94,12 @@ class Best(NamedTuple):
     usual: Usual
 
 
-def find_suspects(state: State, fit: Fit, min_size_mm: float, first: bool = False) -> Suspects:
+def find_suspects(
+    state: State, fit: Fit, min_size_mm: float, first: bool = False
+) -> tuple[Suspects, Norms | None]:
     """`fit` includes the newest values at full weight. Updates the points' `detectable_mm`."""
-    return examine(state.points, state.scenes, fit, min_size_mm, first=first)[0]
+    small = is_small_site(state.points.position_m, state.scale_m)
+    return examine(state.points, state.scenes, fit, min_size_mm, first=first, small_site=small)
 
 
 def examine(
@@ -102,7 +108,9 @@ def examine(
     fit: Fit,
     min_size_mm: float,
     norms: Norms | None = None,
+    *,
     first: bool = False,
+    small_site: bool = False,
 ) -> tuple[Suspects, Norms | None]:
     """As `find_suspects`. A part of the points is examined by the `norms` that all of them gave."""
     terms, near = scenes.terms[scenes.window], points.neighbours
@@ -118,7 +126,8 @@ def examine(
     evidence = weigh(residual_mm, weights, fit, std_mm, terms, shapes)
     own = best_shapes(evidence, tested, usual=norms.own if norms else None)
     pooled, scatter = pool(evidence, residual_mm, weights, std_mm, near)
-    shared = best_shapes(pooled, tested, scatter, usual=norms.pooled if norms else None)
+    ordinary = _clear_of_crowds(own, tested, near, min_size_mm) if small_site else tested
+    shared = best_shapes(pooled, ordinary, scatter, usual=norms.pooled if norms else None)
     _note_detectable(points, tested, own, shared, min_size_mm)
 
     newest_mm = or_zero(points.recent_mm[:, -1] - points.model @ terms[-1])
@@ -160,6 +169,17 @@ def best_shapes(
     fresh_std_mm = spreads[0] * spread / np.sqrt(evidence.stiffness[:, 0])
     sigmas /= spreads.take(shape) * spread
     return Best(shape, sigmas, best.size, fresh_std_mm, Usual(spreads, typical))
+
+
+def _clear_of_crowds(own: Best, tested: Mask, near: Ints, min_size_mm: float) -> Mask:
+    """The neighbourhoods that show what is usual: those without a group that stands out.
+
+    On a small site one event reaches so many of them that it would hide in their spread.
+    """
+    out = tested & _stands_out(own, CROWD_SIGMAS, min_size_mm)
+    crowd = out & (around(out, near) >= MIN_POINTS - 1)
+    clear = tested & ~crowd & (around(crowd, near) == 0)
+    return clear if clear.sum() >= MIN_CLEAR_SHARE * tested.sum() else tested
 
 
 def _spreads(evidence: Evidence, tested: Mask) -> Floats:
