@@ -114,3 +114,5 @@ def _log_with_bars() -> Meter:
 def _log_to(handler: logging.Handler) -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("sinkwatch").setLevel(logging.INFO)
+    # It adds a traceback for each dead connection that it discards, to an outage that is reported.
+    logging.getLogger("sqlalchemy.pool").setLevel(logging.CRITICAL)

@@ -170,7 +170,7 @@ def prune(engine: Engine, track: str, folder: Path) -> None:
         newest = tracks.read_tracks(connection)[track].checkpoint
         named = [newest, *rollback.read_kept(connection, track).values()]
     notes = {folder / each.name for each in named if each}
-    for path in set(folder.glob("*/note-*.npz")) - notes:  # of commits that failed
+    for path in set(folder.glob("*/*note-*")) - notes:  # of commits that failed, whole or not
         path.unlink(missing_ok=True)
     for path in set(folder.glob("[0-9]*-*")) - {note.parent for note in notes}:
         # A worker that was given up for dead may still be writing there; the next call has it.
