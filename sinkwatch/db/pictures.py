@@ -53,7 +53,7 @@ alert_pairs = Table(
     Column("alert", ForeignKey(tables.alert.c.id, ondelete="CASCADE"), primary_key=True),
     Column("track", ForeignKey(tables.track.c.name, ondelete="CASCADE"), primary_key=True),
     Column("digest", Text, nullable=False),
-    *(Column(name, Double, nullable=False) for name in ("side_m", "cycle_mm")),
+    *(Column(name, Double, nullable=False) for name in ("lon", "lat", "side_m", "cycle_mm")),
     Column("times", ARRAY(DateTime(timezone=True)), nullable=False),
     *(Column(name, ARRAY(LargeBinary), nullable=False) for name in ("phase", "coherence")),
 )
@@ -96,6 +96,8 @@ class AlertPairs:
     alert: int
     track: str
     digest: str  # of what they were made from
+    lon: float  # of the middle
+    lat: float
     side_m: float
     cycle_mm: float
     times: Sequence[datetime] = ()
@@ -116,6 +118,8 @@ class Pictured:
     points: int
     digest: str | None
     times: Sequence[datetime] | None = None
+    middle_lon: float | None = None
+    middle_lat: float | None = None
 
 
 def save_background(connection: Connection, where: Background, png: bytes) -> None:
@@ -152,6 +156,7 @@ def alerts_to_picture(connection: Connection, track: str, kinds: Sequence[str]) 
     query = (
         select(alert.id, alert.kind, alert.onset, alert.updated, alert.lon, alert.lat)
         .add_columns(func.cardinality(alert.points), pairs.digest, pairs.times)
+        .add_columns(pairs.lon, pairs.lat)
         .outerjoin(alert_pairs, (pairs.alert == alert.id) & (pairs.track == track))
         .where(alert.kind.in_(kinds), alert.lon.is_not(None), alert.lat.is_not(None))
         .where((func.coalesce(alert.track, track) == track) | (alert.tracks.any_() == track))

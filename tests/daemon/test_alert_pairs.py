@@ -36,6 +36,12 @@ def test_the_passes_follow_the_kind_of_alert(kind, onset, updated, expected):
     assert spans.choose_passes(alert, PASSES) == [PASSES[n] for n in expected]
 
 
+@pytest.mark.parametrize(("north_deg", "moved"), [(0.0002, False), (0.0005, True)])
+def test_a_hop_across_a_building_needs_no_new_pictures(north_deg, moved):
+    alert = pictures.Pictured(1, "tilt", *PASSES[:2], 2.0, 41.0, 9, "", (), 2.0, 41.0 + north_deg)
+    assert pairs._has_moved(alert) == moved
+
+
 def redness(png):
     """Of the middle, where the alert is."""
     red, _, blue, _ = imread(io.BytesIO(png))[70:90, 70:90].mean(axis=(0, 1))

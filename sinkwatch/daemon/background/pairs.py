@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
+import numpy as np
 from sqlalchemy import Engine
 
 from sinkwatch.daemon.background import spans
@@ -14,6 +15,7 @@ from sinkwatch.daemon.feeds import Feed
 from sinkwatch.db import pictures
 from sinkwatch.db.pictures import AlertPairs, Pictured
 from sinkwatch.errors import UnavailableError, UserError
+from sinkwatch.estimator.places import metres_per_degree
 from sinkwatch.ingest import SceneStore, read_area
 from sinkwatch.ingest.areas import Box
 from sinkwatch.ingest.store.files import digest_of
@@ -25,6 +27,10 @@ MAX_PER_POLL = 100
 SIDE_PIXELS = 160
 # Half the usual, since a tunnel's trough is only a few cells wide.
 CELL_PIXELS = 16
+# An alert's strongest point hops about a building from pass to pass, which needs no new pictures.
+SAME_PLACE_M = 40.0
+# Up to this many points fit the smallest square.
+FEW_POINTS = 31
 
 
 def keep_pairs(engine: Engine, feed: Feed, store: SceneStore) -> None:
@@ -39,18 +45,18 @@ def keep_pairs(engine: Engine, feed: Feed, store: SceneStore) -> None:
 
     def digest(alert: Pictured, shown: Sequence[datetime] | None) -> str:
         times = sorted({*spans.choose_passes(alert, passes), *(shown or ())})
-        # Its place wavers by metres from scene to scene, and its points by a few.
-        place = [round(alert.lon, 4), round(alert.lat, 4), alert.points.bit_length()]
+        size = max(alert.points, FEW_POINTS).bit_length()  # they waver by a few
         may_grow = bool(shown and passes and shown[-1] == passes[-1])
         scenes = [digests.get(time) for time in times]
-        return digest_of([store.fingerprint, place, may_grow, scenes], [])
+        return digest_of([store.fingerprint, size, may_grow, scenes], [])
 
-    due = [alert for alert in alerts if digest(alert, alert.times) != alert.digest]
+    due = [a for a in alerts if digest(a, a.times) != a.digest or _has_moved(a)]
     for alert in due[:MAX_PER_POLL]:
         with engine.connect() as connection:
             box, side_m = spans.choose_square(connection, alert)
             times = spans.choose_passes(spans.at_its_place(connection, alert), passes)
-        pairs = AlertPairs(alert.alert, feed.name, "", side_m, feed.track.cycle_mm)
+        square = alert.lon, alert.lat, side_m
+        pairs = AlertPairs(alert.alert, feed.name, "", *square, feed.track.cycle_mm)
         try:
             pairs = _drawn(pairs, store, times, box) if times else pairs
         except UnavailableError as error:  # processing reports it, if it needs that scene
@@ -62,6 +68,14 @@ def keep_pairs(engine: Engine, feed: Feed, store: SceneStore) -> None:
             log_failure(f"{feed.name}: the pictures of alert {alert.alert}", error)
         with engine.begin() as connection:
             pictures.save_pairs(connection, replace(pairs, digest=digest(alert, pairs.times)))
+
+
+def _has_moved(alert: Pictured) -> bool:
+    if alert.middle_lon is None or alert.middle_lat is None:
+        return True
+    east_m, north_m = metres_per_degree(np.array(alert.lat))
+    off_m = (alert.lon - alert.middle_lon) * east_m, (alert.lat - alert.middle_lat) * north_m
+    return math.hypot(*off_m) > SAME_PLACE_M
 
 
 def _drawn(pairs: AlertPairs, store: SceneStore, times: Sequence[datetime], box: Box) -> AlertPairs:

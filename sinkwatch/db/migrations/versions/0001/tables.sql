@@ -283,6 +283,8 @@ CREATE TABLE sinkwatch.alert_pairs (
     alert integer REFERENCES sinkwatch.alert ON DELETE CASCADE,
     track text REFERENCES sinkwatch.track ON DELETE CASCADE,
     digest text NOT NULL,
+    lon double precision NOT NULL,
+    lat double precision NOT NULL,
     side_m double precision NOT NULL,
     cycle_mm double precision NOT NULL,
     times timestamptz[] NOT NULL,
