@@ -16,8 +16,6 @@ from sinkwatch.environment import forget_secret
 from tests.backup.town import STORED, exports, live_through, messages
 
 KEPT = Path(__file__).with_name("kept")
-# The backup is cut into parts, to keep large files out of the repository.
-PART_BYTES = 450_000
 
 
 def keep(folder):
@@ -33,9 +31,7 @@ def keep(folder):
 
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
-        data = backup.read_bytes()
-        for number, start in enumerate(range(0, len(data), PART_BYTES), 1):
-            (folder / f"backup.zip.{number:03d}").write_bytes(data[start : start + PART_BYTES])
+        shutil.copyfile(backup, folder / backup.name)
         # The next scene is kept too, since the simulation may change.
         with zipfile.ZipFile(folder / "afterwards.zip", "w", zipfile.ZIP_DEFLATED) as archive:
             archive.writestr("expected.json", json.dumps(expected))

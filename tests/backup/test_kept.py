@@ -33,9 +33,7 @@ def test_this_release_has_kept_a_site():
 
 @pytest.mark.parametrize("kept", sorted(KEPT.glob("*")), ids=lambda folder: folder.name)
 def test_a_kept_site_opens_whole_and_goes_on(kept, database_url, tmp_path, caplog):
-    backup = tmp_path / "backup.zip"
-    backup.write_bytes(b"".join(part.read_bytes() for part in sorted(kept.glob("backup.zip.*"))))
-    site = Restored(tmp_path / "site", backup, database_url)
+    site = Restored(tmp_path / "site", kept / "backup.zip", database_url)
     shutil.unpack_archive(kept / "afterwards.zip", site.folder)
     expected = json.loads((site.folder / "expected.json").read_text())
 
@@ -57,4 +55,4 @@ def test_a_kept_site_opens_whole_and_goes_on(kept, database_url, tmp_path, caplo
     )
     newest = [key for key in then if key[1] == max(time for _, time in then)]
     same = [key for key in newest if key in now and abs(now[key] - then[key]) <= NEXT_SCENE_MM]
-    assert len(same) >= 0.9 * len(newest) > 50
+    assert len(same) >= 0.9 * len(newest) > 25

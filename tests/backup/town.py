@@ -32,10 +32,10 @@ def town():
         Scenario(
             replace(SENTINEL1, scatterers_per_km2=4000),
             passes(STORED + 1),
-            size_m=260.0,
-            events=[drop((-40, 40), 50, -11, between(ARCHIVE))],
+            size_m=180.0,
+            events=[drop((-40, 40), 36, -11, between(ARCHIVE))],
             temperature_known=True,
-            tunnels=[Tunnel([(-90, 40), (10, 40)], diameter_m=10.0)],
+            tunnels=[Tunnel([(-80, 40), (10, 40)], diameter_m=10.0)],
             sensors={"Over": (-40, 40), "Calm": (60, -60)},
             reading_days=6,
         )
