@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from sinkwatch.values import Floats
 
 DAY_S = 86400
-YEAR_DAYS = 365.25
 
 
 def day_of(time: datetime) -> float:

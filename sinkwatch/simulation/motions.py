@@ -124,22 +124,3 @@ def sudden_along(
         return (1 - to_come) * depth_mm(along) * _bell(across, width_m)
 
     return motion
-
-
-def bored_tunnel(
-    start: Place,
-    end: Place,
-    size_mm: float,
-    width_m: float,
-    launch_years: float,
-    advance_m_day: float,
-) -> Motion:
-    """`bored_along` a straight axis."""
-    return bored_along([start, end], size_mm, width_m, launch_years, advance_m_day)
-
-
-def sudden_trough(
-    start: Place, end: Place, size_mm: Depth, width_m: float, at_years: float
-) -> Motion:
-    """`sudden_along` a straight axis."""
-    return sudden_along([start, end], size_mm, width_m, at_years)

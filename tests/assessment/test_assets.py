@@ -97,5 +97,7 @@ def test_blind_stretches():
     avenue = (STRIP[:, 0] > 100) & (np.abs(STRIP[:, 1]) < 30)
     now = s.evidence([LINE], [s.radar(places=STRIP[~park & ~avenue], passes=20)])
     (profile,) = a.profile_tunnels(now)
-    assert profile.blind_stretches() == [(0, 100, 200)]
-    assert profile.blind_stretches(10) == [(0, 100, 200), (0, 250, pytest.approx(300))]
+    for section in profile.sections:
+        in_park, on_avenue = 100 <= section.from_m < 200, section.from_m >= 250
+        assert np.isnan(section.detectable_step_mm) == in_park
+        assert (section.detectable_step_mm > 10) == on_avenue

@@ -7,7 +7,7 @@ import pytest
 import rasterio
 
 from sinkwatch.simulation import Plot, Scenario, World, between, passes
-from sinkwatch.simulation.motions import bored_tunnel, creep, drop, sudden_trough
+from sinkwatch.simulation.motions import bored_along, creep, drop, sudden_along
 from sinkwatch.simulation.radars import ALOS2, ENVISAT, SENTINEL1, TERRASAR_X
 
 CALM = Scenario(SENTINEL1, passes(6), size_m=500)
@@ -99,8 +99,8 @@ def test_stack_holds_only_its_first_scenes():
 def test_motions_start_when_and_where_they_should():
     east_m, north_m = np.array([100.0, 100.0, 400.0]), np.array([0.0, 30.0, 0.0])
     shoulder = np.exp(-0.5)
-    tunnel = bored_tunnel((-200, 0), (600, 0), -16, 30, 1.0, 450 / 365.25)
-    trough = sudden_trough((0, 0), (500, 0), lambda along: -along / 10, 30, 1.0)
+    tunnel = bored_along([(-200, 0), (600, 0)], -16, 30, 1.0, 450 / 365.25)
+    trough = sudden_along([(0, 0), (500, 0)], lambda along: -along / 10, 30, 1.0)
     slide = creep((100, 0), 30, -10, 1.0)
 
     for motion in (tunnel, trough, slide):

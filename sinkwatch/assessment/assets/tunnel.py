@@ -54,17 +54,6 @@ class TunnelProfile:
     asset: str
     sections: tuple[Section, ...]
 
-    def blind_stretches(self, step_mm: float = np.inf) -> list[tuple[int, float, float]]:
-        """(bore, from, to) where a trough of this depth, or any, would pass unseen."""
-        stretches: list[tuple[int, float, float]] = []
-        for section in self.sections:
-            if section.detectable_step_mm <= step_mm:
-                continue
-            joins = stretches and stretches[-1][::2] == (section.bore, section.from_m)
-            start_m = stretches.pop()[1] if joins else section.from_m
-            stretches.append((section.bore, start_m, section.to_m))
-        return stretches
-
 
 @dataclass(frozen=True)
 class _Values:

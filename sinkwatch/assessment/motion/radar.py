@@ -9,12 +9,12 @@ from functools import cached_property, partial
 import numpy as np
 import scipy
 
-from sinkwatch.assessment.days import YEAR_DAYS, day_of
+from sinkwatch.assessment.days import day_of
 from sinkwatch.assessment.layout import Layout, distances_m, nearest, quick_tree
 from sinkwatch.assessment.motion import series
 from sinkwatch.assessment.motion.pooling import Pooled, neighbours_of, pool
 from sinkwatch.assessment.motion.season import WANDER_MM2_YR, fit_season, yearly_terms
-from sinkwatch.values import DECIDED_BY, Floats, Ints, Mask
+from sinkwatch.values import DECIDED_BY, YEAR_DAYS, Floats, Ints, Mask
 
 # The fewest values whose median survives one outlier.
 ZERO_VALUES = 3

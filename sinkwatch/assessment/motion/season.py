@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from sinkwatch.assessment.days import YEAR_DAYS
 from sinkwatch.assessment.motion.series import MAD_TO_STD, median
-from sinkwatch.values import Floats
+from sinkwatch.values import YEAR_DAYS, Floats
 
 # Late July: the north's warmest time and the south's coldest.
 _MIDSUMMER_DAY = 205

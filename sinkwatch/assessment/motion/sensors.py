@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sinkwatch.assessment.days import YEAR_DAYS, day_of, days_of
+from sinkwatch.assessment.days import day_of, days_of
 from sinkwatch.assessment.layout import FOLLOW_SHARE, Layout, distances_m
 from sinkwatch.assessment.motion import series
 from sinkwatch.assessment.motion.daily import (
@@ -20,7 +20,7 @@ from sinkwatch.assessment.motion.daily import (
 )
 from sinkwatch.assessment.motion.season import WANDER_MM2_YR, fit_season, yearly_terms
 from sinkwatch.ground import Readings
-from sinkwatch.values import Floats, Ints, Mask
+from sinkwatch.values import YEAR_DAYS, Floats, Ints, Mask
 
 # A sensor's zero is the median of its first days: long enough to outvote one bad day.
 ZERO_DAYS = 3

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from sinkwatch.assessment.days import YEAR_DAYS, time_of
+from sinkwatch.assessment.days import time_of
 from sinkwatch.assessment.layout import (
     FOLLOW_SHARE,
     POSITION_ERROR_M,
@@ -20,7 +20,7 @@ from sinkwatch.assessment.motion.daily import Daily
 from sinkwatch.assessment.motion.radar import HISTORY_DAYS, ZERO_VALUES, PointMotion
 from sinkwatch.assessment.motion.sensors import SensorMotion
 from sinkwatch.assessment.sensors.jumps import MIN_JUMP_MM, WITNESS_STD, usual_rate_mm_day
-from sinkwatch.values import Floats, Ints, Mask
+from sinkwatch.values import YEAR_DAYS, Floats, Ints, Mask
 
 Verdict = Literal[
     "agrees",

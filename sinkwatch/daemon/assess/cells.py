@@ -13,7 +13,6 @@ from sinkwatch.assessment.cells.grid import CellGrid, grid_at
 from sinkwatch.assessment.cells.means import Means, Passes, TrackPoints, cell_means
 from sinkwatch.assessment.cells.period import Coverage, Period, common_period
 from sinkwatch.assessment.cells.solve import Datum, Solution, solve
-from sinkwatch.assessment.days import YEAR_DAYS
 from sinkwatch.assessment.motion.radar import to_satellite
 from sinkwatch.db.assessed.series import (
     Pass,
@@ -26,7 +25,7 @@ from sinkwatch.db.assessed.series import (
 from sinkwatch.db.combined import cells
 from sinkwatch.estimator.track import Track
 from sinkwatch.ingest.store.files import digest_of
-from sinkwatch.values import Floats
+from sinkwatch.values import YEAR_DAYS, Floats
 
 log = logging.getLogger(__name__)
 

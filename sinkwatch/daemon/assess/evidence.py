@@ -1,7 +1,5 @@
 """An alert's `evidence`: sentences on what shows it, and on what the sensors say."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from sinkwatch.assessment import HOLDS, Finding, SensorCheck, Testimony, day_of
@@ -9,6 +7,7 @@ from sinkwatch.assessment.layout import distances_m
 from sinkwatch.daemon.assess.outlook import Outlook
 from sinkwatch.daemon.notify.wording import NO_SENSOR
 from sinkwatch.values import UNITS
+from sinkwatch.words import listed
 
 # The worst few tell the story, and a message stays short.
 MAX_SENSORS_NAMED = 4
@@ -32,7 +31,7 @@ def of_level(outlook: Outlook, finding: Finding, peak: float) -> str:
     if finding.ambiguous:
         sentences.append("The radar's value may be off by whole cycles.")
     near = _sensors_near(outlook, finding)
-    sentences.append(f"Sensors read: {_listed(near)}." if near else NO_SENSOR)
+    sentences.append(f"Sensors read: {listed(near, MAX_SENSORS_NAMED)}." if near else NO_SENSOR)
     if finding.stands_alone:
         sentences.append("Nothing around the worst sensor has moved with it so far: check it.")
     return " ".join(sentences)
@@ -45,11 +44,12 @@ def of_testimony(testimony: Testimony, size_mm: float) -> str | None:
             (s for s in testimony.statements if s.says == says), key=lambda s: -abs(s.up_mm)
         )
         if theirs:
-            sentences.append(
-                f"{label}: {_listed([f'{s.sensor} {s.up_mm:+z.1f} mm' for s in theirs])}."
-            )
+            read = [f"{s.sensor} {s.up_mm:+z.1f} mm" for s in theirs]
+            sentences.append(f"{label}: {listed(read, MAX_SENSORS_NAMED)}.")
     if silent := [s.sensor for s in testimony.statements if s.says == "no_reading"]:
-        sentences.append(f"Sensors without readings across it: {_listed(silent)}.")
+        sentences.append(
+            f"Sensors without readings across it: {listed(silent, MAX_SENSORS_NAMED)}."
+        )
     if testimony.favoured_mm not in (None, size_mm):
         sentences.append(f"The sensors favour a size of {testimony.favoured_mm:+.1f} mm.")
     return " ".join(sentences) or None
@@ -90,8 +90,3 @@ def _sensors_near(outlook: Outlook, finding: Finding) -> list[str]:
                 values[sensor.name] = value
     names = sorted(values, key=lambda name: -abs(values[name]))
     return [f"{name} {values[name]:+z.1f} {'mm/yr' if rates else 'mm'}" for name in names]
-
-
-def _listed(items: Sequence[str]) -> str:
-    more = len(items) - MAX_SENSORS_NAMED
-    return ", ".join(items[:MAX_SENSORS_NAMED]) + (f" and {more:,} more" if more > 0 else "")

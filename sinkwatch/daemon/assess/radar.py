@@ -21,7 +21,6 @@ from sinkwatch.assessment import (
     site_points,
     zero_pass,
 )
-from sinkwatch.assessment.days import YEAR_DAYS
 from sinkwatch.assessment.layout import MIN_REACH_M, areas_needed, ring_reach_m, with_neighbours
 from sinkwatch.assessment.motion.radar import ZERO_VALUES
 from sinkwatch.assessment.motion.series import median
@@ -35,7 +34,7 @@ from sinkwatch.db.assessed.series import (
     read_positions,
 )
 from sinkwatch.db.estimates.read import block_bounds, count_active
-from sinkwatch.values import Ints, Mask
+from sinkwatch.values import YEAR_DAYS, Ints, Mask
 
 # Where the points' spacing asks for less than this share of the least reach, it stays below it
 # until their number changes by the second share.

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sinkwatch.values import TERMS, Acquisition, Floats
+from sinkwatch.values import TERMS, YEAR_S, Acquisition, Floats
 
 OFFSET, YEARS, BPERP, WARMING, COS, SIN = range(len(TERMS))
 VALUE = len(TERMS)  # where the measured value follows the terms in a Gram matrix
 
-YEAR_S = 365.25 * 86400
 # Only an origin for the thermal term, so that an unknown temperature is an ordinary one.
 ORDINARY_C = 15.0
 # With more gaps than this allows, the annual term describes expansion better.

@@ -6,7 +6,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import Floats, Geometry, Ints, Mask, Window
+from sinkwatch.values import GEOMETRY_LAYERS, Floats, Geometry, Ints, Mask, Window
 
 # Six kilometres of Sentinel-1: the first solution of such a tile fits in a few hundred megabytes.
 TILE_PIXELS = 700_000
@@ -21,7 +21,7 @@ MARGIN_PIXELS = 24
 MIN_SIDE_MARGINS = 8
 # A track is not cut again for a strip of less than this share of a tile.
 SLACK = 0.35
-_LAYERS = ("lon", "lat", "height_m", "incidence_deg", "heading_deg", "slant_range_m", "inside")
+_LAYERS = (*GEOMETRY_LAYERS, "inside")
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from sinkwatch.errors import UserError
 from sinkwatch.ingest.areas import Area
 from sinkwatch.ingest.geometry import Grid, read_grid, source_files
 from sinkwatch.ingest.store.files import Arrays, DamagedStoreError, digest_of, read_file, write_file
-from sinkwatch.values import Geometry
+from sinkwatch.values import GEOMETRY_LAYERS, Geometry
 
-_LAYERS = ("lon", "lat", "height_m", "incidence_deg", "heading_deg", "slant_range_m", "inside")
+_LAYERS = (*GEOMETRY_LAYERS, "inside")
 
 
 class GridChangedError(UserError):
