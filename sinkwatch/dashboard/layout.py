@@ -45,7 +45,7 @@ def layout() -> html.Div:
 def _period() -> html.Div:
     kind: Any = "date"  # Dash passes it to the browser, but does not list it
     fields = [
-        html.Label([name, dcc.Input(id=key, type=kind, debounce=0.8)])
+        html.Label([name, dcc.Input(id=key, type=kind)])
         for key, name in (("since", "From"), ("until", "To"))
     ]
     return html.Div(fields, id="period", hidden=True)

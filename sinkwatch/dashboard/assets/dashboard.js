@@ -23,6 +23,10 @@ window.dash_clientside.sinkwatch = (() => {
     set("address", { data: location.search });
   }
 
+  // Each digit of a year makes a date. Dash's own wait fails on date fields.
+  const TYPING_MS = 800;
+  let periodTimer;
+
   function showPeriod(keys, before) {
     for (const key of ["since", "until"]) {
       if (keys.get(key) !== before.get(key)) set(key, { value: keys.get(key) || "" });
@@ -105,8 +109,13 @@ window.dash_clientside.sinkwatch = (() => {
 
     // A field that was never set is undefined, and leaves its key alone.
     choosePeriod(since, until) {
-      const keys = changed({ since: since ?? query().get("since"), until: until ?? query().get("until") });
-      if (`${keys}` !== `${query()}`) go(keys, true);
+      clearTimeout(periodTimer);
+      const asked = query().get("page");
+      periodTimer = setTimeout(() => {
+        if (query().get("page") !== asked) return;
+        const keys = changed({ since: since ?? query().get("since"), until: until ?? query().get("until") });
+        if (`${keys}` !== `${query()}`) go(keys, true);
+      }, TYPING_MS);
     },
 
     follow(click) {
