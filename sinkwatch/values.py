@@ -83,6 +83,7 @@ class Geometry:
 
 # Its arrays of numbers.
 GEOMETRY_LAYERS = ("lon", "lat", "height_m", "incidence_deg", "heading_deg", "slant_range_m")
+GEOMETRY_ARRAYS = (*GEOMETRY_LAYERS, "inside")
 
 
 class Stack(Protocol):

@@ -41,9 +41,8 @@ def follow_settings(engine: Engine, feed: Feed, control: Control) -> None:
         else:
             _open_if_stale(feed)
             if is_asked and not feed.changes():  # which a stop leaves
-                feed.rebuilt = "the track was rebuilt" + f" for {', '.join(changes)}" * bool(
-                    changes
-                )
+                reason = f" for {', '.join(changes)}" if changes else ""
+                feed.rebuilt = f"the track was rebuilt{reason}"
         finally:
             clear_stage(feed.folder)
     keep_recipe(feed.folder, feed.recipe)

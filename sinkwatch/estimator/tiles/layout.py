@@ -6,7 +6,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from sinkwatch.estimator.track import Track
-from sinkwatch.values import GEOMETRY_LAYERS, Floats, Geometry, Ints, Mask, Window
+from sinkwatch.values import GEOMETRY_ARRAYS, Floats, Geometry, Ints, Mask, Window
 
 # Six kilometres of Sentinel-1: the first solution of such a tile fits in a few hundred megabytes.
 TILE_PIXELS = 700_000
@@ -21,7 +21,6 @@ MARGIN_PIXELS = 24
 MIN_SIDE_MARGINS = 8
 # A track is not cut again for a strip of less than this share of a tile.
 SLACK = 0.35
-_LAYERS = (*GEOMETRY_LAYERS, "inside")
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,7 @@ def _window(geometry: Geometry, rows: range, cols: range) -> Window:
 
 def _tile(track: Track, rows: Span, cols: Span) -> Tile:
     window = _window(track.geometry, rows.seen, cols.seen)
-    layers = {name: getattr(track.geometry, name)[window] for name in _LAYERS}
+    layers = {name: getattr(track.geometry, name)[window] for name in GEOMETRY_ARRAYS}
     seen = replace(track.geometry, first_row=rows.seen.start, first_col=cols.seen.start, **layers)
     # The user's datum is applied once the tiles are tied.
     own = replace(track, geometry=seen, reference=None, reference_sensor=None)

@@ -24,12 +24,11 @@ from sinkwatch.ingest.store.files import (
 )
 from sinkwatch.ingest.store.grids import GridChangedError
 from sinkwatch.ingest.store.scenes import StoredScene
-from sinkwatch.values import GEOMETRY_LAYERS, Acquisition, Floats, Geometry, Mask, Stack, Window
+from sinkwatch.values import GEOMETRY_ARRAYS, Acquisition, Floats, Geometry, Mask, Stack, Window
 
 # Changes when the same parts would make another series, so that the stored one is made anew.
 COMPOSITION_VERSION = 1
 REGISTER_FILE = "points.npz"  # which row each point of a table has
-_LAYERS = (*GEOMETRY_LAYERS, "inside")
 
 
 @dataclass(frozen=True)
@@ -173,7 +172,7 @@ def _scenes_of(series: Series) -> list[StoredScene]:
     geometry, scenes = series.geometry, []
     for time, source, motion_mm in zip(series.times, series.sources, series.motion_mm, strict=True):
         known = np.flatnonzero(np.isfinite(motion_mm))
-        layers = (motion_mm, *(getattr(geometry, name) for name in _LAYERS[:5]))
+        layers = (motion_mm, *(getattr(geometry, name) for name in GEOMETRY_ARRAYS[:5]))
         arrays = [known, *(layer.ravel()[known] for layer in layers)]
         digest = digest_of([time.isoformat(), geometry.wavelength_m], arrays)
         scenes.append(StoredScene(Acquisition(time), source, digest))
@@ -187,9 +186,11 @@ def _save(path: Path, key: str, series: Series) -> None:
         "times": [time.isoformat() for time in series.times],
         "sources": series.sources,
         "warnings": series.warnings,
-        "geometry": {name: value for name, value in vars(geometry).items() if name not in _LAYERS},
+        "geometry": {
+            name: value for name, value in vars(geometry).items() if name not in GEOMETRY_ARRAYS
+        },
     }
-    layers = {name: getattr(geometry, name) for name in _LAYERS}
+    layers = {name: getattr(geometry, name) for name in GEOMETRY_ARRAYS}
     write_file(path, about, {"motion_mm": series.motion_mm, **layers})
 
 
@@ -198,9 +199,9 @@ def _load(path: Path, key: str) -> Series | None:
     try:
         if read_file(path)[0]["key"] != key:
             return None
-        about, arrays = read_file(path, ["motion_mm", *_LAYERS])
+        about, arrays = read_file(path, ["motion_mm", *GEOMETRY_ARRAYS])
     except DamagedStoreError:
         return None
-    geometry = Geometry(**(about["geometry"] | {name: arrays[name] for name in _LAYERS}))
+    geometry = Geometry(**(about["geometry"] | {name: arrays[name] for name in GEOMETRY_ARRAYS}))
     times = [datetime.fromisoformat(time) for time in about["times"]]
     return Series(geometry, times, about["sources"], arrays["motion_mm"], about["warnings"])

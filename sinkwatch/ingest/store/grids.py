@@ -10,9 +10,7 @@ from sinkwatch.errors import UserError
 from sinkwatch.ingest.areas import Area
 from sinkwatch.ingest.geometry import Grid, read_grid, source_files
 from sinkwatch.ingest.store.files import Arrays, DamagedStoreError, digest_of, read_file, write_file
-from sinkwatch.values import GEOMETRY_LAYERS, Geometry
-
-_LAYERS = (*GEOMETRY_LAYERS, "inside")
+from sinkwatch.values import GEOMETRY_ARRAYS, Geometry
 
 
 class GridChangedError(UserError):
@@ -149,12 +147,12 @@ def _about(grid: Grid) -> dict[str, Any]:
 
 
 def _arrays(grid: Grid) -> Arrays:
-    layers = {name: getattr(grid.geometry, name) for name in _LAYERS}
+    layers = {name: getattr(grid.geometry, name) for name in GEOMETRY_ARRAYS}
     return layers | {f"own_{name}": grid.arrays[name] for name in sorted(grid.arrays)}
 
 
 def load_grid(path: Path) -> KeptGrid:
-    about, layers = read_file(path, _LAYERS)
+    about, layers = read_file(path, GEOMETRY_ARRAYS)
     scalars = {key: about[key] for key in ("first_row", "first_col", "wavelength_m", "multilooked")}
     fields: dict[str, Any] = {**scalars, **layers}
     own = read_file(path, [f"own_{name}" for name in about["arrays"]])[1]
