@@ -97,6 +97,8 @@ def test_blind_stretches():
     avenue = (STRIP[:, 0] > 100) & (np.abs(STRIP[:, 1]) < 30)
     now = s.evidence([LINE], [s.radar(places=STRIP[~park & ~avenue], passes=20)])
     (profile,) = a.profile_tunnels(now)
+    assert {100, 250} <= {section.from_m for section in profile.sections}
+    assert profile.sections[-1].to_m == pytest.approx(300)
     for section in profile.sections:
         in_park, on_avenue = 100 <= section.from_m < 200, section.from_m >= 250
         assert np.isnan(section.detectable_step_mm) == in_park
